@@ -1,0 +1,1 @@
+//! The live page, demo report, Grafana dashboards and Prometheus rules of eraset.

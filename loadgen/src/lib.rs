@@ -1,0 +1,1 @@
+//! The load generator, demo and history checker of eraset.

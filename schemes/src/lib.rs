@@ -1,0 +1,1 @@
+//! Safe memory reclamation schemes behind one trait.

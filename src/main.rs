@@ -1,0 +1,62 @@
+//! The `eraset` command line. Each subcommand is one module with its `Args` and a `run`.
+
+#![forbid(unsafe_code)]
+
+mod args;
+mod check;
+mod completions;
+mod dashboards;
+mod demo;
+mod export;
+mod import;
+mod load;
+mod serve;
+
+use std::io;
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Fast shared sets over HTTP, on lock-free structures with a choice of reclamation scheme
+#[derive(Parser)]
+#[command(version, after_help = "Example:\n  eraset demo")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Serve(serve::Args),
+    Demo(demo::Args),
+    Load(load::Args),
+    Check(check::Args),
+    Import(import::Args),
+    Export(export::Args),
+    Dashboards(dashboards::Args),
+    Completions(completions::Args),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Serve(args) => serve::run(args),
+        Command::Demo(args) => demo::run(args),
+        Command::Load(args) => load::run(args),
+        Command::Check(args) => check::run(args),
+        Command::Import(args) => import::run(args),
+        Command::Export(args) => export::run(args),
+        Command::Dashboards(args) => dashboards::run(args),
+        Command::Completions(args) => completions::run(args),
+    };
+    outcome.unwrap_or_else(|error| {
+        // A reader such as `head` has seen enough.
+        if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {
+            return ExitCode::SUCCESS;
+        }
+        eprintln!("error: {error:#}");
+        ExitCode::from(if error.is::<args::WrongCall>() { 2 } else { 1 })
+    })
+}
