@@ -1,0 +1,131 @@
+// The panel that adds, looks up, removes and lists members.
+
+import { Refusal, call, explain } from "./api.js";
+import { create, find, setText, show } from "./dom.js";
+import { duration, plural } from "./format.js";
+
+/** @typedef {{ member: string, value?: string, ttl_ms?: number }} Entry */
+
+const PAGE_SIZE = 20;
+const SHOWN_CHARACTERS = 200;
+
+/** @param {string} id */
+const field = (id) => find(id, HTMLInputElement).value;
+
+/** @param {string} set */
+const pathOf = (set) => `v1/sets/${encodeURIComponent(set)}`;
+
+/**
+ * A browser resolves `.` and `..` in a path, however they are escaped.
+ * @param {string} name
+ */
+const fitsInPath = (name) => name !== "." && name !== "..";
+
+/** @param {string} text */
+const clip = (text) =>
+  text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text;
+
+/** @param {string} text */
+const quote = (text) => `“${clip(text)}”`;
+
+/**
+ * Runs a batch of one, whose body can carry any member.
+ * @param {string} set
+ * @param {"add" | "remove" | "contains"} operation
+ * @param {string | object} member
+ * @param {object} [options]
+ * @returns {Promise<boolean>}
+ */
+async function apply(set, operation, member, options) {
+  const body = { members: [member], ...options };
+  return (await call("POST", `${pathOf(set)}/${operation}`, body)).results[0];
+}
+
+/** @type {Record<string, (set: string, member: string) => Promise<string>>} */
+const ACTIONS = {
+  async add(set, member) {
+    const entry = { member, value: field("value") || undefined, ttl: field("ttl") || undefined };
+    const added = await apply(set, "add", entry, { replace: true });
+    await list(set);
+    return `${added ? "Added" : "Replaced"} ${quote(member)}.`;
+  },
+
+  async remove(set, member) {
+    const removed = await apply(set, "remove", member);
+    await list(set);
+    return removed ? `Removed ${quote(member)}.` : `${quote(member)} was not in ${quote(set)}.`;
+  },
+
+  async lookUp(set, member) {
+    const entry = await lookUp(set, member);
+    if (!entry) return `${quote(member)} is not in ${quote(set)}.`;
+    const value = entry.value === undefined ? "" : `, with the value ${quote(entry.value)}`;
+    const expiry = entry.ttl_ms ? `, for another ${duration(entry.ttl_ms / 1000)}` : "";
+    return `${quote(member)} is in ${quote(set)}${value}${expiry}.`;
+  },
+};
+
+/**
+ * @param {string} set
+ * @param {string} member
+ * @returns {Promise<Partial<Entry> | null>}
+ */
+async function lookUp(set, member) {
+  if (!(await apply(set, "contains", member))) return null;
+  if (!fitsInPath(member)) return {};
+  return call("GET", `${pathOf(set)}/members/${encodeURIComponent(member)}`).catch((error) => {
+    if (error instanceof Refusal && error.status === 404) return null;
+    throw error;
+  });
+}
+
+/**
+ * Shows the first page of a set, or appends the page at `cursor`.
+ * @param {string} set
+ * @param {string} [cursor]
+ * @returns {Promise<string>}
+ */
+async function list(set, cursor) {
+  const query = new URLSearchParams({ limit: String(PAGE_SIZE), ...(cursor && { cursor }) });
+  /** @type {[{ members: Entry[], next: string | null }, { size: number }]} */
+  const [{ members, next }, { size }] = await Promise.all([
+    call("GET", `${pathOf(set)}/members?${query}`),
+    call("GET", pathOf(set)),
+  ]);
+  const rows = find("rows", HTMLElement);
+  if (!cursor) rows.replaceChildren();
+  for (const { member, value = "", ttl_ms } of members) {
+    const cells = [member, value, ttl_ms ? duration(ttl_ms / 1000) : ""];
+    rows.append(create("tr", "", ...cells.map((text) => create("td", "", clip(text)))));
+  }
+  show("listing", rows.childElementCount > 0);
+  show("more", next !== null);
+  find("more", HTMLElement).onclick = () => answer(set, () => list(set, next ?? undefined));
+  return `${quote(set)} has ${plural(size, "member")}.`;
+}
+
+let busy = false;
+
+/**
+ * Runs one action at a time, so that a double click cannot append a page twice.
+ * @param {string} set
+ * @param {(set: string) => Promise<string>} action
+ */
+async function answer(set, action) {
+  if (busy) return;
+  busy = true;
+  const unreachable = `A browser cannot reach a set named ${quote(set)}. Use curl --path-as-is.`;
+  setText("answer", fitsInPath(set) ? await action(set).catch(explain) : unreachable);
+  busy = false;
+}
+
+export function startMembers() {
+  find("member-form", HTMLFormElement).addEventListener("submit", (event) => {
+    event.preventDefault();
+    const action = ACTIONS[event.submitter?.getAttribute("value") ?? "add"];
+    answer(field("set"), (set) => action(set, field("member")));
+  });
+  find("list", HTMLElement).addEventListener("click", () => {
+    if (find("set", HTMLInputElement).reportValidity()) answer(field("set"), list);
+  });
+}

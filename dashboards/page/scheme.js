@@ -1,0 +1,81 @@
+// The running scheme, told from what it declares in `/v1/status`.
+
+import { create, find, setText } from "./dom.js";
+import { duration, plural } from "./format.js";
+
+/** @import { Status } from "./api.js" */
+
+/** @typedef {{ has: boolean, noun: string, name: string, meaning: string }} Property */
+
+const ROBUSTNESS = {
+  robust: {
+    name: "Robust",
+    meaning: "A stalled thread holds back only a few retired nodes.",
+    expectation: "Expect retired nodes to stay low, however long the stall lasts.",
+  },
+  "weakly-robust": {
+    name: "Weakly robust",
+    meaning: "A stalled thread holds back about as much as the sets held.",
+    expectation: "Expect retired nodes to climb, then level off near the size of the sets.",
+  },
+  "not-robust": {
+    name: "Not robust",
+    meaning: "One stalled thread makes retired nodes grow without limit.",
+    expectation: "Expect retired nodes to climb for as long as the stall lasts.",
+  },
+};
+
+/**
+ * @param {Status} status
+ * @returns {Property[]}
+ */
+function properties({ easy, robustness, widely_applicable: applicable }) {
+  return [
+    {
+      has: easy,
+      noun: "easy integration",
+      name: easy ? "Easy to integrate" : "Not easy to integrate",
+      meaning: easy
+        ? "It drops into a structure and never rolls an operation back."
+        : "Operations must be written so that it can roll them back.",
+    },
+    // The theorem holds for weak robustness too, so that counts as having the property.
+    { has: robustness !== "not-robust", noun: "robustness", ...ROBUSTNESS[robustness] },
+    {
+      has: applicable,
+      noun: "wide applicability",
+      name: applicable ? "Widely applicable" : "Not widely applicable",
+      meaning: applicable
+        ? "It is safe on structures as they are, such as Harris’s list."
+        : "Some structures, such as Harris’s list, must change to be safe.",
+    },
+  ];
+}
+
+let described = "";
+
+/** @param {Status} status */
+export function showScheme(status) {
+  const facts = [
+    `version ${status.version}`,
+    `structure ${status.structure}`,
+    plural(status.workers, "worker"),
+    `up ${duration(status.uptime_seconds)}`,
+  ];
+  setText("facts", facts.join(" · "));
+  if (described === status.scheme) return;
+  described = status.scheme;
+
+  const all = properties(status);
+  const lacking = all.filter(({ has }) => !has).map(({ noun }) => noun);
+  document.title = `${status.scheme} · eraset`;
+  setText("title", status.title);
+  setText("sacrifice", `${status.scheme.toUpperCase()} gives up ${lacking.join(" and ")}.`);
+  setText("expectation", ROBUSTNESS[status.robustness].expectation);
+  setText("bound", status.bound);
+  find("properties", HTMLElement).replaceChildren(
+    ...all.map(({ has, name, meaning }) =>
+      create("li", has ? "card" : "card lacks", create("strong", "", name), meaning),
+    ),
+  );
+}

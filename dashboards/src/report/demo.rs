@@ -1,0 +1,111 @@
+//! The parts of the demo's output that are drawn.
+
+use serde::Deserialize;
+
+#[derive(Deserialize)]
+pub struct Demo {
+    pub method: Vec<String>,
+    pub schemes: Vec<Scheme>,
+}
+
+#[derive(Deserialize)]
+pub struct Scheme {
+    pub name: String,
+    pub structure: String,
+    pub declared: Class,
+    pub measured: Class,
+    pub reason: String,
+    pub runs: Vec<Run>,
+}
+
+#[derive(Deserialize)]
+pub struct Run {
+    pub set_size: u64,
+    pub peak_retired: f64,
+    pub ops_per_second: Throughput,
+    pub samples: Vec<Sample>,
+}
+
+#[derive(Deserialize)]
+pub struct Throughput {
+    pub before: Option<f64>,
+    pub during: Option<f64>,
+    pub after: Option<f64>,
+}
+
+#[derive(Deserialize)]
+pub struct Sample {
+    pub replaced: f64,
+    pub phase: Phase,
+    pub retired: f64,
+    pub resident_bytes: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Phase {
+    Before,
+    During,
+    After,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Class {
+    NotRobust,
+    WeaklyRobust,
+    Robust,
+    #[serde(other)]
+    Unclear,
+}
+
+impl Class {
+    pub const DEFINED: [Self; 3] = [Self::NotRobust, Self::WeaklyRobust, Self::Robust];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::NotRobust => "not robust",
+            Self::WeaklyRobust => "weakly robust",
+            Self::Robust => "robust",
+            Self::Unclear => "unclear",
+        }
+    }
+
+    /// The CSS class that gives it its colour.
+    pub fn css(self) -> String {
+        self.name().replace(' ', "-")
+    }
+
+    /// What retired nodes do under a stall.
+    pub fn behaviour(self) -> &'static str {
+        match self {
+            Self::NotRobust => "grows as long as the stall lasts",
+            Self::WeaklyRobust => "levels off, higher in a larger set",
+            Self::Robust => "stays low at any set size",
+            Self::Unclear => "fits no class",
+        }
+    }
+}
+
+impl Demo {
+    pub fn runs(&self) -> impl Iterator<Item = &Run> {
+        self.schemes.iter().flat_map(|scheme| &scheme.runs)
+    }
+
+    /// Smallest first.
+    pub fn set_sizes(&self) -> Vec<u64> {
+        let mut sizes: Vec<_> = self.runs().map(|run| run.set_size).collect();
+        sizes.sort_unstable();
+        sizes.dedup();
+        sizes
+    }
+}
+
+impl Run {
+    /// The samples of the stall, led by the one taken just before it.
+    pub fn stall(&self) -> &[Sample] {
+        let start = self.samples.iter().rposition(|sample| sample.phase == Phase::Before);
+        let end = self.samples.iter().rposition(|sample| sample.phase != Phase::After);
+        end.and_then(|end| self.samples.get(start.unwrap_or(0)..=end)).unwrap_or_default()
+    }
+}

@@ -1,0 +1,44 @@
+//! The standalone chart. It brings its own background, as it cannot know the page's.
+
+use maud::{Markup, PreEscaped, html};
+
+use super::demo::{Class, Demo};
+use super::overlay::{self, Measure};
+use super::plot;
+
+pub const TITLE: &str = "One thread stalls. How much garbage piles up?";
+pub const SUBTITLE: &str =
+    "Retired nodes (removed, but not yet freed) while the other threads keep replacing members";
+
+const MARGIN: f64 = 24.0;
+const HEADER: f64 = 92.0;
+const LEGEND: f64 = 56.0;
+
+pub fn svg(demo: &Demo) -> Markup {
+    let panels = overlay::panels(demo, Measure::Retired);
+    let width = overlay::WIDTH * panels.len().max(2) as f64 + MARGIN;
+    let height = HEADER + overlay::HEIGHT + LEGEND;
+    let legend_column = (width - 2.0 * MARGIN) / Class::DEFINED.len() as f64;
+    html! {
+        svg xmlns="http://www.w3.org/2000/svg" role="img" width=(width) height=(height)
+            viewBox=(format!("0 0 {width} {height}"))
+        {
+            title { (TITLE) }
+            desc { @for scheme in &demo.schemes { (scheme.name) " is " (scheme.measured.name()) ". " } }
+            style { (PreEscaped(plot::STYLE)) }
+            rect.backdrop x="0.5" y="0.5" width=(width - 1.0) height=(height - 1.0) rx="12" {}
+            text.title x=(MARGIN) y="42" { (TITLE) }
+            text.subtitle x=(MARGIN) y="67" { (SUBTITLE) }
+            @for (index, panel) in panels.iter().enumerate() {
+                @let x = MARGIN / 2.0 + overlay::WIDTH * index as f64;
+                g transform=(format!("translate({x} {HEADER})")) { (panel.drawing) }
+            }
+            @for (index, class) in Class::DEFINED.iter().enumerate() {
+                text x=(MARGIN + legend_column * index as f64) y=(height - MARGIN) {
+                    tspan.name.(class.css()) fill="currentColor" { (class.name()) ":" }
+                    " " (class.behaviour())
+                }
+            }
+        }
+    }
+}
