@@ -1,0 +1,135 @@
+//! Reads the rows of a table.
+
+use std::collections::VecDeque;
+use std::io::{self, Read};
+
+use anyhow::{Context, Result, anyhow, ensure};
+use csv::ByteRecord;
+
+use super::header::Shape;
+use super::{Layout, MAX_ROW, Row, decoded, trim};
+use crate::record::Record;
+
+const QUOTE_ADVICE: &str = "close the quote, or pass --no-quotes if quotes are ordinary text";
+
+pub fn reader(layout: &Layout, delimiter: u8) -> csv::ReaderBuilder {
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).quoting(!layout.no_quotes).has_headers(false).flexible(true);
+    builder
+}
+
+pub fn read(
+    text: impl Read,
+    shape: &Shape,
+    layout: &Layout,
+    mut visit: impl FnMut(Row) -> Result<()>,
+) -> Result<()> {
+    let source = Source { text, unparsed: VecDeque::new() };
+    let mut table = reader(layout, shape.delimiter).from_reader(source);
+    let (mut cells, mut raw) = (ByteRecord::new(), Vec::new());
+    let mut next_line = shape.first_line;
+    // A row that may be a total waits here until it is known whether it is the last.
+    let mut total: Option<Row> = None;
+    loop {
+        let start = table.position().byte();
+        let more = table.read_byte_record(&mut cells);
+        if !more.with_context(|| format!("cannot read the row on line {next_line}"))? {
+            let record = Err(anyhow!("it looks like a total; pass --keep-total if it is a member"));
+            return total.map_or(Ok(()), |row| visit(Row { record, ..row }));
+        }
+        let length = (table.position().byte() - start) as usize;
+        raw.clear();
+        raw.extend(table.get_mut().unparsed.drain(..length));
+        let blank_lines = raw.iter().take_while(|&&byte| byte == b'\n').count();
+        let line = next_line + blank_lines as u64;
+        next_line += raw.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        ensure!(
+            layout.no_quotes || quotes_are_sound(&raw[blank_lines..], &cells),
+            "a cell on line {line} opens a quote and does not end with one; {QUOTE_ADVICE}"
+        );
+        let is_code_fence = raw.trim_ascii() == b"```";
+        if cells.iter().all(is_blank) || is_code_fence || repeats_header(&cells, shape) {
+            continue;
+        }
+        total.take().map_or(Ok(()), &mut visit)?;
+        let row = Row { line, record: record(&cells, shape, layout) };
+        if !layout.keep_total && looks_like_total(&cells) {
+            total = Some(row);
+        } else {
+            visit(row)?;
+        }
+    }
+}
+
+fn record(cells: &ByteRecord, shape: &Shape, layout: &Layout) -> Result<Record> {
+    let width = shape.names.len();
+    ensure!(
+        width == 0 || cells.iter().skip(width).all(is_blank),
+        "it has {} cells under a header of {width}; quote the cell that holds the delimiter",
+        cells.len()
+    );
+    let cell = |index| {
+        let text = decoded(cells.get(index).unwrap_or_default())?;
+        anyhow::Ok(layout.tidy(if layout.no_quotes { text } else { unquote(text) }))
+    };
+    let value = shape.value.map(cell).transpose()?.filter(|value| !value.is_empty());
+    Ok(Record { value: value.map(str::to_owned), ..Record::bare(cell(shape.member)?) })
+}
+
+/// Takes the quotes off a cell typed as `a, "b"`, where the space hides them from the parser.
+pub fn unquote(cell: &str) -> &str {
+    let quoted = || cell.strip_prefix(' ')?.trim().strip_prefix('"')?.strip_suffix('"');
+    quoted().filter(|inner| !inner.contains('"')).unwrap_or(cell)
+}
+
+fn is_blank(cell: &[u8]) -> bool {
+    decoded(cell).is_ok_and(|text| trim(text).is_empty())
+}
+
+fn looks_like_total(cells: &ByteRecord) -> bool {
+    let label = decoded(&cells[0]).map(|cell| trim(cell).trim_end_matches(':')).unwrap_or_default();
+    let labels = ["total", "totals", "grand total"];
+    cells.len() > 1 && labels.iter().any(|total| label.eq_ignore_ascii_case(total))
+}
+
+/// Joined files repeat their header. With one column, that cannot be told from a member.
+fn repeats_header(cells: &ByteRecord, shape: &Shape) -> bool {
+    let names = shape.names.iter().map(|name| Some(name.as_str()));
+    shape.names.len() > 1 && cells.iter().map(|cell| decoded(cell).ok().map(trim)).eq(names)
+}
+
+/// Whether each cell that begins with a quote also ends with one. The parser forgives a stray
+/// quote, and would swallow all rows up to the next one without a word.
+fn quotes_are_sound(mut raw: &[u8], cells: &ByteRecord) -> bool {
+    cells.iter().all(|cell| {
+        let mut length = cell.len();
+        if raw.first() == Some(&b'"') {
+            length += 2 + cell.iter().filter(|&&byte| byte == b'"').count();
+            let written = raw.get(1..length).map(<[u8]>::trim_ascii_end);
+            let Some([inner @ .., b'"']) = written else { return false };
+            if inner.iter().filter(|&&byte| byte == b'"').count() % 2 == 1 {
+                return false;
+            }
+        }
+        raw = raw.get(length + 1..).unwrap_or_default();
+        true
+    })
+}
+
+/// Keeps what the parser has read until it is claimed, so that a row can be seen as it was written.
+struct Source<R> {
+    text: R,
+    unparsed: VecDeque<u8>,
+}
+
+impl<R: Read> Read for Source<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.unparsed.len() > MAX_ROW {
+            let limit = MAX_ROW >> 20;
+            return Err(io::Error::other(format!("it runs past {limit} MiB; {QUOTE_ADVICE}")));
+        }
+        let length = self.text.read(buffer)?;
+        self.unparsed.extend(&buffer[..length]);
+        Ok(length)
+    }
+}
