@@ -153,7 +153,7 @@ export class Chart {
         })),
       ],
       hooks: {
-        drawClear: [(plot) => this.#shadeStalls(plot)],
+        drawAxes: [(plot) => this.#shadeStalls(plot)],
         setCursor: [() => this.#showReadouts()],
       },
     };

@@ -44,6 +44,7 @@ export class Experiment {
     const [headline, detail] = story(timeline, churn);
     setText("headline", headline);
     setText("detail", detail);
+    show("price", this.#stalled);
     show("steps", churn !== null);
     show("no-faults", churn === null);
     this.#showButtons();

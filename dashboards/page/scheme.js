@@ -52,6 +52,20 @@ function properties({ easy, robustness, widely_applicable: applicable }) {
   ];
 }
 
+/**
+ * Ties what a stall shows to the theorem.
+ * @param {Status} status
+ * @returns {string}
+ */
+function price({ robustness, widely_applicable: applicable }) {
+  if (robustness === "not-robust") {
+    return "The scheme cannot tell which nodes that thread may still read, so it keeps them all.";
+  }
+  return applicable
+    ? "The scheme frees nodes anyway. The price: it may send that thread back to start again."
+    : "The scheme keeps only what that thread reserved. The price: it suits fewer structures.";
+}
+
 let described = "";
 
 /** @param {Status} status */
@@ -72,6 +86,7 @@ export function showScheme(status) {
   setText("title", status.title);
   setText("sacrifice", `${status.scheme.toUpperCase()} gives up ${lacking.join(" and ")}.`);
   setText("expectation", ROBUSTNESS[status.robustness].expectation);
+  setText("price", price(status));
   setText("bound", status.bound);
   find("properties", HTMLElement).replaceChildren(
     ...all.map(({ has, name, meaning }) =>

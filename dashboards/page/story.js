@@ -19,15 +19,15 @@ export function story({ points, stall }, churn) {
       `${now.stalled === 1 ? "A thread is" : `${now.stalled} threads are`} stalled in a lookup.`,
       removed === 0 && !churn?.running
         ? "Nothing is being removed, so nothing can pile up. Start the churn."
-        : `In ${duration(now.time - stall.first.time)} the others have removed ` +
-          `${plural(removed, "node")}. Waiting to be freed: ${count(now.retired)}.`,
+        : `In the last ${duration(now.time - stall.first.time)} the others have removed ` +
+          `${plural(removed, "node")}. Still not freed: ${count(now.retired)}.`,
     ];
   }
   if (stall && stall.last.time >= points[0].time) {
     return [
       "The thread has moved on.",
       `Its stall ended with ${plural(stall.last.retired, "node")} waiting to be freed. ` +
-        `Waiting now: ${count(now.retired)}.`,
+        `Now: ${count(now.retired)}. Try the same with another scheme.`,
     ];
   }
   if (churn?.running) {

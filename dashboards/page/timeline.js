@@ -57,7 +57,7 @@ export class Timeline {
   points = [];
 
   /**
-   * The first and last readings of the latest stall, which may outlast the points.
+   * The readings that lead into and end the latest stall, which may outlast the points.
    * @type {{ first: Reading, last: Reading } | null}
    */
   stall = null;
@@ -80,8 +80,8 @@ export class Timeline {
       this.stall = null;
     }
     if (now.stalled > 0) {
-      const first = this.stall && previous?.stalled ? this.stall.first : now;
-      this.stall = { first, last: now };
+      const before = this.points.at(-1) ?? now;
+      this.stall = { first: this.stall && before.stalled ? this.stall.first : before, last: now };
     }
     this.points = this.points.filter(({ time }) => time >= now.time - KEPT_SECONDS);
     this.points.push({ ...now, ...rates(this.points, now), afterGap: this.#interrupted });

@@ -4,8 +4,10 @@
 
 #![forbid(unsafe_code)]
 
-mod assets;
+mod monitoring;
+mod page;
 mod report;
 
-pub use assets::{Asset, CONTENT_SECURITY_POLICY, PAGE};
+pub use monitoring::{IfChanged, WriteError, write_monitoring};
+pub use page::{Asset, CONTENT_SECURITY_POLICY, PAGE};
 pub use report::{chart, report};

@@ -30,7 +30,7 @@ pub fn page(demo: &Demo) -> Markup {
                     (overlay(demo, Measure::Retired, "Garbage during the stall", SUBTITLE))
                     (verdicts(demo))
                     (overlay(demo, Measure::MemoryGrowth, "Memory during the stall",
-                        "Growth of the server’s resident memory since the stall began"))
+                        "Growth of the server’s resident memory since the stall began."))
                     (whole_runs(demo))
                     section.card {
                         h2 { "How the verdicts were reached" }
@@ -130,7 +130,7 @@ fn whole_runs(demo: &Demo) -> Markup {
             h2 { "Before, during and after the stall" }
             p.muted {
                 "Retired nodes over each whole run, with the smaller set dashed and the larger "
-                "set’s stall shaded. Below them, operations a second."
+                "set’s stall shaded."
             }
             div.schemes {
                 @for scheme in &demo.schemes {
@@ -167,7 +167,8 @@ fn retired_chart(scheme: &Scheme, plot: &Plot) -> Markup {
 
 fn throughput_table(scheme: &Scheme, fastest: f64) -> Markup {
     html! {
-        table.rates aria-label={ "Operations a second under " (scheme.name) } {
+        table.rates {
+            caption.muted { "Operations a second" }
             thead { tr { th { "Set size" } th { "Before" } th { "During" } th { "After" } } }
             tbody {
                 @for run in &scheme.runs {

@@ -2,6 +2,7 @@
 
 mod demo;
 mod html;
+mod labels;
 mod number;
 mod overlay;
 mod plot;

@@ -7,8 +7,8 @@ use super::overlay::{self, Measure};
 use super::plot;
 
 pub const TITLE: &str = "One thread stalls. How much garbage piles up?";
-pub const SUBTITLE: &str =
-    "Retired nodes (removed, but not yet freed) while the other threads keep replacing members";
+pub const SUBTITLE: &str = "Retired nodes (removed, but not yet freed) while the other threads \
+    keep replacing members. Labels give the peak.";
 
 const MARGIN: f64 = 24.0;
 const HEADER: f64 = 92.0;
@@ -18,7 +18,6 @@ pub fn svg(demo: &Demo) -> Markup {
     let panels = overlay::panels(demo, Measure::Retired);
     let width = overlay::WIDTH * panels.len().max(2) as f64 + MARGIN;
     let height = HEADER + overlay::HEIGHT + LEGEND;
-    let legend_column = (width - 2.0 * MARGIN) / Class::DEFINED.len() as f64;
     html! {
         svg xmlns="http://www.w3.org/2000/svg" role="img" width=(width) height=(height)
             viewBox=(format!("0 0 {width} {height}"))
@@ -33,9 +32,11 @@ pub fn svg(demo: &Demo) -> Markup {
                 @let x = MARGIN / 2.0 + overlay::WIDTH * index as f64;
                 g transform=(format!("translate({x} {HEADER})")) { (panel.drawing) }
             }
-            @for (index, class) in Class::DEFINED.iter().enumerate() {
-                text x=(MARGIN + legend_column * index as f64) y=(height - MARGIN) {
-                    tspan.name.(class.css()) fill="currentColor" { (class.name()) ":" }
+            text x=(width / 2.0) y=(height - MARGIN) text-anchor="middle" {
+                @for (index, class) in Class::DEFINED.iter().enumerate() {
+                    tspan.name.(class.css()) dx=[(index > 0).then_some(32)] fill="currentColor" {
+                        (class.name()) ":"
+                    }
                     " " (class.behaviour())
                 }
             }

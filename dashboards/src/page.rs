@@ -1,9 +1,9 @@
-//! The embedded files.
+//! The live page's files.
 
-/// One embedded file.
+/// One file of the live page.
 #[derive(Clone, Copy, Debug)]
 pub struct Asset {
-    /// Where it belongs: the path of a URL, or a path inside a directory.
+    /// The URL path to serve it at.
     pub path: &'static str,
     /// The `Content-Type` to serve it with.
     pub content_type: &'static str,
@@ -17,7 +17,7 @@ const SCRIPT: &str = "text/javascript; charset=utf-8";
 const SVG: &str = "image/svg+xml";
 const TEXT: &str = "text/plain; charset=utf-8";
 
-macro_rules! page_asset {
+macro_rules! asset {
     ($file:literal, $content_type:expr) => {
         Asset {
             path: concat!("/assets/", $file),
@@ -30,25 +30,25 @@ macro_rules! page_asset {
 /// The live page, by URL path: `/` and the files under `/assets/` that it loads.
 pub const PAGE: &[Asset] = &[
     Asset { path: "/", content_type: HTML, body: include_str!("../page/index.html") },
-    page_asset!("api.js", SCRIPT),
-    page_asset!("chart.js", SCRIPT),
-    page_asset!("connection.js", SCRIPT),
-    page_asset!("dom.js", SCRIPT),
-    page_asset!("experiment.js", SCRIPT),
-    page_asset!("figures.js", SCRIPT),
-    page_asset!("format.js", SCRIPT),
-    page_asset!("icon.svg", SVG),
-    page_asset!("main.js", SCRIPT),
-    page_asset!("members.js", SCRIPT),
-    page_asset!("metrics.js", SCRIPT),
-    page_asset!("page.css", CSS),
-    page_asset!("scheme.js", SCRIPT),
-    page_asset!("story.js", SCRIPT),
-    page_asset!("theme.css", CSS),
-    page_asset!("timeline.js", SCRIPT),
-    page_asset!("vendor/uplot/LICENSE", TEXT),
-    page_asset!("vendor/uplot/uPlot.iife.min.js", SCRIPT),
-    page_asset!("vendor/uplot/uPlot.min.css", CSS),
+    asset!("api.js", SCRIPT),
+    asset!("chart.js", SCRIPT),
+    asset!("connection.js", SCRIPT),
+    asset!("dom.js", SCRIPT),
+    asset!("experiment.js", SCRIPT),
+    asset!("figures.js", SCRIPT),
+    asset!("format.js", SCRIPT),
+    asset!("icon.svg", SVG),
+    asset!("main.js", SCRIPT),
+    asset!("members.js", SCRIPT),
+    asset!("metrics.js", SCRIPT),
+    asset!("page.css", CSS),
+    asset!("scheme.js", SCRIPT),
+    asset!("story.js", SCRIPT),
+    asset!("theme.css", CSS),
+    asset!("timeline.js", SCRIPT),
+    asset!("vendor/uplot/LICENSE", TEXT),
+    asset!("vendor/uplot/uPlot.iife.min.js", SCRIPT),
+    asset!("vendor/uplot/uPlot.min.css", CSS),
 ];
 
 /// The policy to serve [`PAGE`] with: nothing inline, nothing from elsewhere, no framing, and no
