@@ -1,0 +1,81 @@
+//! The background work, in slices, so that no one kind of it holds up the others.
+
+use std::collections::VecDeque;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::Core;
+use super::set::Set;
+use super::timers::Schedule;
+use super::worker::Thread;
+use crate::structure::{Algorithm, Key, LinkOf};
+
+/// How many members one slice expires, and how many it evicts from dropped sets.
+const SLICE: usize = 1024;
+
+pub(super) struct Chores<T: Algorithm> {
+    thread: Thread<T>,
+    schedule: Schedule<LinkOf<T>>,
+    /// Dropped sets, each with the order up to which it has been emptied.
+    emptying: VecDeque<(Arc<Set<LinkOf<T>>>, u64)>,
+}
+
+impl<T: Algorithm> Chores<T> {
+    pub fn new(core: Arc<Core<T>>) -> Self {
+        Self { thread: Thread::new(core), schedule: Schedule::new(), emptying: VecDeque::new() }
+    }
+
+    /// Says whether there is more to do right now.
+    pub fn run(&mut self) -> bool {
+        let busy = self.expire() | self.empty_dropped_sets();
+        self.thread.core.sets.forget_empty();
+        // While it is busy, this thread reclaims in full batches like any other.
+        busy || self.thread.handle.flush()
+    }
+
+    fn expire(&mut self) -> bool {
+        let sets = self.thread.core.sets.clone();
+        let behind = self.schedule.catch_up(&sets.timers, 4 * SLICE);
+        let now = sets.timers.now();
+        for _ in 0..SLICE {
+            let Some((set, order)) = self.schedule.pop_due(now) else { return behind };
+            self.thread.walk(&set, Key::start_of(order), false, |members, node| {
+                if node.order != order {
+                    return ControlFlow::Break(());
+                }
+                members.expire(node.key());
+                ControlFlow::Continue(())
+            });
+            sets.nominate(&set);
+        }
+        true
+    }
+
+    fn empty_dropped_sets(&mut self) -> bool {
+        let core = self.thread.core.clone();
+        self.emptying.extend(std::iter::from_fn(|| core.sets.dropped.pop()).map(|set| (set, 0)));
+        let mut budget = SLICE;
+        for _ in 0..self.emptying.len() {
+            let Some((set, from)) = self.emptying.pop_front() else { break };
+            let stopped_at = (set.size() > 0).then(|| {
+                self.thread.walk(&set, Key::start_of(from), false, |members, node| {
+                    members.evict(node.key());
+                    budget -= 1;
+                    if budget == 0 {
+                        ControlFlow::Break(node.order)
+                    } else {
+                        ControlFlow::Continue(())
+                    }
+                })
+            });
+            if let Some(Some(order)) = stopped_at {
+                self.emptying.push_back((set, order));
+                return true;
+            }
+            // A set that is still held may get a late insert, so it comes round again.
+            let held = core.sets.bury(set, || core.domain.borrows_roots());
+            self.emptying.extend(held.map(|set| (set, 0)));
+        }
+        false
+    }
+}

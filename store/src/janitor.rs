@@ -1,0 +1,40 @@
+//! The store's background thread.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use crate::engine::Engine;
+
+const TICK: Duration = Duration::from_millis(50);
+
+/// Does the engine's chores until it is dropped.
+pub(crate) struct Janitor {
+    stop: mpsc::Sender<()>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Janitor {
+    pub fn start(engine: Arc<dyn Engine>) -> io::Result<Self> {
+        let (stop, stopped) = mpsc::channel();
+        let thread = thread::Builder::new().name("janitor".into()).spawn(move || {
+            let mut chores = engine.chores();
+            let mut pause = TICK;
+            while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+                pause = if chores() { Duration::ZERO } else { TICK };
+            }
+        })?;
+        Ok(Self { stop, thread: Some(thread) })
+    }
+}
+
+impl Drop for Janitor {
+    fn drop(&mut self) {
+        let _ = self.stop.send(());
+        if self.thread.take().is_some_and(|thread| thread.join().is_err()) {
+            tracing::error!("the store's background thread had panicked");
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! The lock-free structures, each written once for every scheme, and the nodes that they hold.
+//! All of the crate's unsafe code is in here.
+
+mod heads;
+mod key;
+mod list;
+mod node;
+mod operation;
+mod tree;
+
+use std::ops::ControlFlow;
+
+use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
+
+pub use heads::Heads;
+pub use key::Key;
+pub use list::{HarrisList, MichaelList, ScotList};
+pub use node::{Content, Summary};
+pub use operation::{Copied, Operation, Owner, Sharded, new_domain};
+pub use tree::Tree;
+
+use crate::Structure;
+
+/// What ends every list and tree: an immediate above every key.
+const END: Ptr = Ptr::immediate(u64::MAX);
+
+/// A structure together with a scheme that is safe on it. This trait is sealed.
+pub trait SetStructure: Algorithm {}
+
+impl<T: Algorithm> SetStructure for T {}
+
+pub type LinkOf<T> = <<T as Algorithm>::Scheme as Scheme>::Link;
+
+/// Pause points in an operation. `()` has none, and compiles to nothing.
+///
+/// The first two are called in a read phase, which a scheme may abandon.
+pub trait Probe {
+    /// A link has been loaded, and its target not yet read.
+    #[inline]
+    fn loaded(&self, _target: Ptr) {}
+
+    /// The traversal acts on what it has read from `node`.
+    #[inline]
+    fn uses(&self, _node: Ptr) {}
+
+    /// A remove has marked its node, and not yet unlinked it.
+    #[inline]
+    fn marked(&self) {}
+}
+
+impl Probe for () {}
+
+/// One call's view of a set.
+pub struct Context<'a, 'g, S: Scheme, P> {
+    heads: &'a Heads<S::Link>,
+    guard: &'a mut Guard<'g, S>,
+    probe: &'a P,
+}
+
+/// The steps of a lock-free set, from which [`Operation`] builds the rest. Whoever makes a
+/// [`Context`] vouches that its heads hold this structure, in its guard's domain.
+///
+/// A node that a step returns is reserved until the next step.
+pub trait Algorithm: Sized + 'static {
+    type Scheme: Scheme;
+    /// Where a search has ended.
+    type Window: Copy;
+
+    const KIND: Structure;
+    /// Whether shards can split as a set grows.
+    const SPLITS: bool;
+    /// What an insert allocates besides the member's own node.
+    const OVERHEAD: Option<Shape>;
+    /// How many links a member's node has.
+    const LINKS: u8;
+
+    /// The node that holds `key`.
+    fn lookup(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> Option<Ptr>;
+
+    /// The first node at or above `key`.
+    fn seek(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> Option<Ptr>;
+
+    /// Where a write to `key` belongs, and the node that holds it.
+    fn search(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> (Self::Window, Option<Ptr>);
+
+    /// Links in `new`, in place of the node that holds `key` if there is one. On false, search again.
+    ///
+    /// # Safety
+    ///
+    /// `window` is from the step just before, a search for `key`. `new` is a local node for `key`.
+    unsafe fn put(
+        cx: &mut Context<Self::Scheme, impl Probe>,
+        window: Self::Window,
+        key: Key,
+        new: Ptr,
+    ) -> bool;
+
+    /// Removes the node that holds `key`, and sees it unlinked. On false, search again.
+    ///
+    /// # Safety
+    ///
+    /// `window` is from the step just before, a search that found `key`.
+    unsafe fn remove(
+        cx: &mut Context<Self::Scheme, impl Probe>,
+        window: Self::Window,
+        key: Key,
+    ) -> bool;
+
+    /// Visits every node.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Roots::trace`](eraset_schemes::Roots::trace).
+    unsafe fn trace(
+        heads: &Heads<LinkOf<Self>>,
+        visit: &mut dyn FnMut(Block) -> ControlFlow<()>,
+    ) -> ControlFlow<()>;
+}

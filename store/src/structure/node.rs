@@ -1,0 +1,283 @@
+//! A node: one allocation, immutable apart from its links.
+//!
+//! | Part | Size | When |
+//! | --- | --- | --- |
+//! | order, number of links, member's length | a word | always |
+//! | links | | one in a list, two in a tree's branch, none in its leaf |
+//! | lengths of member and value | a word | with a value, an expiry or a long member |
+//! | deadline | a word | with an expiry |
+//! | member, then value | whole words, padded with zeros | |
+//!
+//! So a 16-byte member of a list takes 32 bytes. Every access is atomic, because a pooled scheme
+//! lets threads read a node while it is being reused. What they read then is garbage, but it is in
+//! bounds: every first word that a block has held describes a node that fits it.
+
+use std::cmp::Ordering;
+use std::marker::PhantomData;
+use std::num::NonZeroU64;
+use std::ptr::NonNull;
+
+use eraset_schemes::primitive::AtomicU64;
+use eraset_schemes::primitive::Ordering::Relaxed;
+use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
+
+use super::key::{Key, ORDER_MASK};
+use crate::limits;
+
+// The first word, below the order.
+const SHORT_LENGTH: u64 = 0xff;
+const EXTENDED: u64 = 1 << 8;
+const LINKS_SHIFT: u32 = 9;
+
+// The word of lengths.
+const MEMBER_LENGTH: u64 = 0xffff;
+const HAS_VALUE: u64 = 1 << 16;
+const HAS_DEADLINE: u64 = 1 << 17;
+const VALUE_SHIFT: u32 = 40;
+
+/// What a node holds besides its key.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Content<'a> {
+    pub value: Option<&'a [u8]>,
+    pub deadline: Option<NonZeroU64>,
+}
+
+/// What a write needs to know of the node that it has found.
+#[derive(Clone, Copy, Debug)]
+pub struct Summary {
+    pub has_value: bool,
+    pub deadline: Option<NonZeroU64>,
+}
+
+impl Content<'_> {
+    /// The shape of a node with `links` links that holds this and a member of `length` bytes.
+    #[inline]
+    pub fn shape<S: Scheme>(&self, length: usize, links: u8) -> Shape {
+        Layout::<S>::new(0, length, self, links).shape()
+    }
+}
+
+/// A node's two descriptive words. `lengths` is filled in even where the node does without it.
+struct Layout<S> {
+    first: u64,
+    lengths: u64,
+    scheme: PhantomData<S>,
+}
+
+impl<S: Scheme> Layout<S> {
+    #[inline]
+    fn new(order: u64, length: usize, content: &Content, links: u8) -> Self {
+        let value_length = content.value.map_or(0, <[u8]>::len);
+        assert!(length <= limits::MEMBER && value_length <= limits::VALUE, "past the limits");
+        let lengths = length as u64
+            | content.value.map_or(0, |_| HAS_VALUE | (value_length as u64) << VALUE_SHIFT)
+            | content.deadline.map_or(0, |_| HAS_DEADLINE);
+        let low = if lengths <= SHORT_LENGTH { lengths } else { EXTENDED };
+        Self { first: order | u64::from(links) << LINKS_SHIFT | low, lengths, scheme: PhantomData }
+    }
+
+    #[inline]
+    fn links(&self) -> u8 {
+        (self.first >> LINKS_SHIFT & 0b11) as u8
+    }
+
+    // Positions and sizes below are in words.
+
+    #[inline]
+    fn lengths_at(&self) -> usize {
+        1 + usize::from(self.links()) * (size_of::<S::Link>() / 8)
+    }
+
+    #[inline]
+    fn member_at(&self) -> usize {
+        self.lengths_at()
+            + usize::from(self.first & EXTENDED != 0)
+            + usize::from(self.lengths & HAS_DEADLINE != 0)
+    }
+
+    #[inline]
+    fn value_at(&self) -> usize {
+        self.member_at() + self.member_length().div_ceil(8)
+    }
+
+    #[inline]
+    fn member_length(&self) -> usize {
+        (self.lengths & MEMBER_LENGTH) as usize
+    }
+
+    #[inline]
+    fn value_length(&self) -> usize {
+        (self.lengths >> VALUE_SHIFT) as usize
+    }
+
+    #[inline]
+    fn shape(&self) -> Shape {
+        let words = self.value_at() + self.value_length().div_ceil(8);
+        Shape { size: words as u32 * 8, links: self.links() }
+    }
+}
+
+/// A node that may be read, and its first word.
+pub struct Node<S> {
+    ptr: Ptr,
+    words: NonNull<AtomicU64>,
+    first: u64,
+    scheme: PhantomData<S>,
+}
+
+impl<S: Scheme> Node<S> {
+    /// The node that `ptr` leads to, if it leads to one.
+    ///
+    /// # Safety
+    ///
+    /// It is a node of this module's, and is local, protected or pooled while it is in use.
+    #[inline]
+    pub unsafe fn at(ptr: Ptr) -> Option<Self> {
+        let words = ptr.node()?.cast::<AtomicU64>();
+        // SAFETY: every node has a first word.
+        let first = unsafe { words.as_ref() }.load(Relaxed);
+        Some(Self { ptr, words, first, scheme: PhantomData })
+    }
+
+    /// Allocates a node whose links are not set yet.
+    #[inline]
+    pub fn create(guard: &mut Guard<S>, key: Key, content: &Content, links: u8) -> (Ptr, Block) {
+        let layout = Layout::<S>::new(key.order, key.member.len(), content, links);
+        let ptr = guard.allocate(layout.shape());
+        let (Some(node), Some(block)) = (ptr.node(), ptr.block(layout.shape())) else {
+            unreachable!("an allocation is a node")
+        };
+        // SAFETY: the node is local, and `shape` has counted every word that is written.
+        let store = |at: usize, word: u64| unsafe {
+            node.cast::<AtomicU64>().add(at).as_ref().store(word, Relaxed);
+        };
+        store(0, layout.first);
+        if layout.first & EXTENDED != 0 {
+            store(layout.lengths_at(), layout.lengths);
+        }
+        if let Some(deadline) = content.deadline {
+            store(layout.lengths_at() + 1, deadline.get());
+        }
+        words(key.member).enumerate().for_each(|(i, word)| store(layout.member_at() + i, word));
+        if let Some(value) = content.value {
+            words(value).enumerate().for_each(|(i, word)| store(layout.value_at() + i, word));
+        }
+        (ptr, block)
+    }
+
+    #[inline]
+    pub fn order(&self) -> u64 {
+        self.first & ORDER_MASK
+    }
+
+    /// Whether it is a tree's leaf.
+    #[inline]
+    pub fn is_leaf(&self) -> bool {
+        self.first >> LINKS_SHIFT & 0b11 == 0
+    }
+
+    /// # Safety
+    ///
+    /// `at` is inside the node.
+    #[inline]
+    unsafe fn word(&self, at: usize) -> u64 {
+        // SAFETY: the contract is the same, and `at` has vouched for the node.
+        unsafe { self.words.add(at).as_ref() }.load(Relaxed)
+    }
+
+    /// Garbage if the node has been reused, so it must be validated before it bounds a read.
+    #[inline]
+    fn layout(&self) -> Layout<S> {
+        let mut layout =
+            Layout { first: self.first, lengths: self.first & SHORT_LENGTH, scheme: PhantomData };
+        if self.first & EXTENDED != 0 {
+            // SAFETY: the first word says that the block has room for this one.
+            layout.lengths = unsafe { self.word(layout.lengths_at()) };
+        }
+        layout
+    }
+
+    /// Reads with a layout that `validate` has passed, and validates what was read.
+    #[inline]
+    fn read<R, E>(
+        &self,
+        validate: impl Fn() -> Result<(), E>,
+        read: impl FnOnce(&Layout<S>) -> R,
+    ) -> Result<R, E> {
+        let layout = self.layout();
+        validate()?;
+        let result = read(&layout);
+        validate().map(|()| result)
+    }
+
+    #[inline]
+    pub fn block(&self) -> Block {
+        self.ptr.block(self.layout().shape()).expect("`at` has found a node")
+    }
+
+    /// How this node sorts against `key`. If the orders differ, the caller validates.
+    #[inline]
+    pub fn compare<E>(
+        &self,
+        key: Key,
+        validate: impl Fn() -> Result<(), E>,
+    ) -> Result<Ordering, E> {
+        if self.order() != key.order {
+            return Ok(if self.order() < key.order { Ordering::Less } else { Ordering::Greater });
+        }
+        self.read(validate, |layout| {
+            let tie = if key.above { Ordering::Less } else { Ordering::Equal };
+            layout.member_length().cmp(&key.member.len()).then_with(|| {
+                let mut verdicts = words(key.member).enumerate().map(|(i, word)| {
+                    // SAFETY: the layout is valid, and the members are of one length.
+                    unsafe { self.word(layout.member_at() + i) }.cmp(&word)
+                });
+                verdicts.find(|verdict| verdict.is_ne()).unwrap_or(tie)
+            })
+        })
+    }
+
+    #[inline]
+    pub fn summary<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Summary, E> {
+        self.read(validate, |layout| {
+            let has_deadline = layout.lengths & HAS_DEADLINE != 0;
+            // SAFETY: the layout is valid, and has a deadline after its lengths.
+            let deadline = has_deadline.then(|| unsafe { self.word(layout.lengths_at() + 1) });
+            Summary {
+                has_value: layout.lengths & HAS_VALUE != 0,
+                deadline: deadline.and_then(NonZeroU64::new),
+            }
+        })
+    }
+
+    pub fn member<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Vec<u8>, E> {
+        // SAFETY: the layout is valid.
+        self.read(validate, |layout| unsafe {
+            self.copy(layout.member_at(), layout.member_length())
+        })
+    }
+
+    pub fn value<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Vec<u8>, E> {
+        // SAFETY: the layout is valid.
+        self.read(validate, |layout| unsafe { self.copy(layout.value_at(), layout.value_length()) })
+    }
+
+    /// # Safety
+    ///
+    /// The bytes are inside the node.
+    unsafe fn copy(&self, at: usize, length: usize) -> Vec<u8> {
+        // SAFETY: the node is padded to whole words.
+        let words = (0..length.div_ceil(8)).map(|i| unsafe { self.word(at + i) }.to_le_bytes());
+        let mut bytes = words.collect::<Vec<_>>().into_flattened();
+        bytes.truncate(length);
+        bytes
+    }
+}
+
+/// `bytes` as a node stores them.
+#[inline]
+fn words(bytes: &[u8]) -> impl Iterator<Item = u64> {
+    let (whole, rest) = bytes.as_chunks::<8>();
+    let last = rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+    whole.iter().map(|word| u64::from_le_bytes(*word)).chain((!rest.is_empty()).then_some(last))
+}
