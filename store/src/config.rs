@@ -1,6 +1,7 @@
 //! The choices made when a store is opened.
 
 use std::fmt;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use crate::{Profile, Tuning};
@@ -17,6 +18,8 @@ pub struct Config {
     pub shards: Shards,
     /// A cap in bytes on active, retired and pooled nodes, and on the index.
     pub max_memory: Option<u64>,
+    /// Where the sets are kept on disk. Without it, they live in memory only.
+    pub data_dir: Option<PathBuf>,
     /// The scheme's settings.
     pub tuning: Tuning,
 }
@@ -28,6 +31,7 @@ impl Default for Config {
             structure: None,
             shards: Shards::Auto,
             max_memory: None,
+            data_dir: None,
             tuning: Tuning::default(),
         }
     }

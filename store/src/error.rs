@@ -2,7 +2,7 @@
 
 use eraset_schemes::Unavailable;
 
-use crate::{Profile, Structure};
+use crate::{DirectoryError, Profile, Structure, SyncError};
 
 /// Why a store did not open.
 #[derive(Debug, thiserror::Error)]
@@ -33,6 +33,9 @@ pub enum OpenError {
         /// What it needs.
         reason: Unavailable,
     },
+    /// The data directory cannot be used.
+    #[error(transparent)]
+    Directory(#[from] DirectoryError),
     /// A background thread could not be started.
     #[error("cannot start a thread")]
     Thread(#[source] std::io::Error),
@@ -70,4 +73,7 @@ pub enum WriteError {
         /// The cap.
         limit: u64,
     },
+    /// The disk is full or failing, or the store is closed.
+    #[error(transparent)]
+    Disk(SyncError),
 }

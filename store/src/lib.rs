@@ -30,6 +30,7 @@
 mod admission;
 mod config;
 mod cursor;
+mod disk;
 mod engine;
 mod error;
 mod item;
@@ -44,6 +45,7 @@ mod structure;
 pub use admission::Admission;
 pub use config::{Config, Shards, Structure};
 pub use cursor::{BadCursor, Cursor};
+pub use disk::{DirectoryError, SyncError};
 pub use eraset_schemes::{Profile, Robustness, Stats, Tuning};
 pub use error::{OpenError, WriteError};
 pub use item::{Entry, IfPresent, Item, Page};

@@ -38,13 +38,17 @@ impl Session {
     ) -> Result<bool, WriteError> {
         let item = item.into();
         let _admission = self.store.admit(set, &[item])?;
-        Ok(self.worker.add(set, &item, if_present))
+        let added = self.worker.add(set, &item, if_present);
+        self.store.mark(set, [item.member]);
+        Ok(added)
     }
 
     /// Removes `member`, and says whether it was there.
     #[inline]
     pub fn remove(&mut self, set: &str, member: &str) -> bool {
-        self.worker.remove(set, member)
+        let removed = self.worker.remove(set, member);
+        self.store.mark(set, [member]);
+        removed
     }
 
     /// Appends the result of [`contains`](Self::contains) for each member. Batches fetch ahead, so
@@ -56,6 +60,7 @@ impl Session {
     /// Appends the result of [`remove`](Self::remove) for each member.
     pub fn remove_batch(&mut self, set: &str, members: &[&str], results: &mut Vec<bool>) {
         self.worker.remove_batch(set, members, results);
+        self.store.mark(set, members.iter().copied());
     }
 
     /// Appends the result of [`add`](Self::add) for each item. They are all or some of those that
@@ -73,6 +78,7 @@ impl Session {
         results: &mut Vec<bool>,
     ) {
         self.worker.add_batch(set, items, if_present, results);
+        self.store.mark(set, items.iter().map(|item| item.member));
     }
 
     /// The next page of `set`: at most `limit` entries, and fewer once they pass 4 MiB. A member

@@ -6,11 +6,12 @@ use std::sync::Arc;
 use eraset_schemes::{Scheme, schemes};
 
 use crate::admission::{Budget, check_limits};
+use crate::disk::Disk;
 use crate::engine::{self, Choose, Engine};
 use crate::janitor::Janitor;
 use crate::{
     Admission, Config, Item, OpenError, Profile, Session, SetStructure, Shards, Stall, Stats,
-    Structure, WriteError,
+    Structure, SyncError, WriteError,
 };
 
 /// Named sets of members. Clones share them, and the last one to be dropped frees them.
@@ -22,6 +23,7 @@ pub struct Store(Arc<Inner>);
 
 struct Inner {
     _janitor: Janitor,
+    disk: Option<Disk>,
     engine: Arc<dyn Engine>,
     shards: Shards,
     budget: Option<Arc<Budget>>,
@@ -63,6 +65,7 @@ impl Store {
     fn start(engine: Arc<dyn Engine>, config: Config) -> Result<Self, OpenError> {
         Ok(Self(Arc::new(Inner {
             _janitor: Janitor::start(engine.clone()).map_err(OpenError::Thread)?,
+            disk: config.data_dir.map(|path| Disk::open(&path, &engine)).transpose()?,
             engine,
             shards: config.shards.rounded(),
             budget: config.max_memory.map(Budget::new),
@@ -121,13 +124,16 @@ impl Store {
 
     /// Makes `set` empty at once, and says whether it had members. They are freed in the background.
     pub fn drop_set(&self, set: &str) -> bool {
-        self.0.engine.catalog().drop_set(set)
+        let had_members = self.0.engine.catalog().drop_set(set);
+        self.mark(set, []);
+        had_members
     }
 
-    /// Checks `items` against the limits and the memory cap, for [`Session::add_batch`].
+    /// Checks `items` against the limits, the disk and the memory cap, for [`Session::add_batch`].
     #[inline]
     pub fn admit(&self, set: &str, items: &[Item<'_>]) -> Result<Admission, WriteError> {
         check_limits(set, items)?;
+        self.writable()?;
         let Some(budget) = &self.0.budget else { return Ok(Admission::UNCAPPED) };
         budget.admit(self.0.engine.cost(set, items), || {
             let stats = self.stats();
@@ -139,5 +145,60 @@ impl Store {
     /// of its traversal, holding whatever protection the scheme has given it.
     pub fn stall(&self, set: &str) -> io::Result<Stall> {
         Stall::start(self.0.engine.clone(), set)
+    }
+
+    /// Whether the store has a [data directory](Config::data_dir).
+    pub fn is_durable(&self) -> bool {
+        self.0.disk.is_some()
+    }
+
+    /// Fails while the disk is full or failing. Adds ask by themselves; ask before a remove or a
+    /// drop, which would otherwise go ahead in memory.
+    #[inline]
+    pub fn writable(&self) -> Result<(), WriteError> {
+        let Some(disk) = &self.0.disk else { return Ok(()) };
+        disk.backlog.writable().map_err(WriteError::Disk)
+    }
+
+    /// Resolves once every write that returned before this call is synced, and at once without a
+    /// data directory. It works on any runtime, and dropping it cancels nothing.
+    #[inline]
+    pub fn synced(&self) -> impl Future<Output = Result<(), SyncError>> + Send + use<> {
+        let synced = self.0.disk.as_ref().map(|disk| disk.backlog.synced());
+        async { if let Some(synced) = synced { synced.await } else { Ok(()) } }
+    }
+
+    /// Syncs what is left and unlocks the data directory, as dropping the last clone would.
+    /// A durable store is not [writable](Self::writable) afterwards.
+    ///
+    /// ```
+    /// use eraset_store::{Config, IfPresent, Store};
+    ///
+    /// let folder = tempfile::tempdir()?;
+    /// let mut config = Config::default();
+    /// config.data_dir = Some(folder.path().into());
+    ///
+    /// let store = Store::open(config.clone())?;
+    /// store.session().add("seen", "order-17", IfPresent::Keep)?;
+    /// store.close()?;
+    ///
+    /// assert!(Store::open(config)?.session().contains("seen", "order-17"));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn close(&self) -> Result<(), SyncError> {
+        self.0.disk.as_ref().map_or(Ok(()), Disk::close)
+    }
+
+    /// Tells the disk, after a write, which members it was about.
+    #[inline]
+    pub(crate) fn mark<'a>(&self, set: &str, members: impl IntoIterator<Item = &'a str>) {
+        if let Some(disk) = &self.0.disk {
+            disk.backlog.mark(set, members);
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn engine(&self) -> &Arc<dyn Engine> {
+        &self.0.engine
     }
 }

@@ -1,0 +1,67 @@
+//! What can go wrong with a data directory.
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::directory::{FORMAT, FORMAT_FILE};
+
+/// Why a data directory cannot be used. What it held is left as it was.
+#[derive(Debug, thiserror::Error)]
+#[error("the data directory {} {refusal}", path.display())]
+pub struct DirectoryError {
+    path: PathBuf,
+    refusal: Refusal,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Refusal {
+    #[error("is locked: another eraset is using it")]
+    InUse,
+    #[error("is not empty, and has no {FORMAT_FILE} file of eraset's; name a new or empty one")]
+    Foreign,
+    #[error("has format {0}, and this eraset reads only format {FORMAT}; use a newer eraset")]
+    Newer(u32),
+    #[error("is damaged, and was left untouched: {0}")]
+    Damaged(String),
+    #[error("cannot be used: {0}")]
+    Unusable(String),
+}
+
+impl Refusal {
+    pub fn at(self, path: &Path) -> DirectoryError {
+        DirectoryError { path: path.to_owned(), refusal: self }
+    }
+}
+
+impl From<io::Error> for Refusal {
+    fn from(error: io::Error) -> Self {
+        Self::Unusable(error.to_string())
+    }
+}
+
+impl From<redb::Error> for Refusal {
+    fn from(error: redb::Error) -> Self {
+        match error {
+            redb::Error::DatabaseAlreadyOpen => Self::InUse,
+            redb::Error::Io(error) if error.raw_os_error().is_some() => error.into(),
+            redb::Error::Corrupted(how) => Self::Damaged(how),
+            other => Self::Damaged(other.to_string()),
+        }
+    }
+}
+
+/// The disk is not taking writes. Those that were waiting for it may or may not be kept.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct SyncError(Arc<str>);
+
+impl SyncError {
+    pub(super) fn failing(cause: &redb::Error) -> Self {
+        Self(format!("the disk is full or failing: {cause}").into())
+    }
+
+    pub(super) fn closed() -> Self {
+        Self("the data directory is closed".into())
+    }
+}
