@@ -1,9 +1,171 @@
 //! `eraset serve`
 
-#[derive(clap::Args)]
-#[command(hide = true)]
-pub struct Args {}
+use std::io::{self, IsTerminal, Write};
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::num::NonZero;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
 
-pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("`serve` is not built")
+use anyhow::{Context, bail};
+use bytesize::ByteSize;
+use clap::builder::BoolishValueParser;
+use eraset_server::Server;
+use eraset_store::{OpenError, Shards, Store, Structure};
+use tracing::level_filters::LevelFilter;
+
+use crate::args::{self, WrongCall};
+
+/// Run the service
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  eraset serve --scheme ebr --max-memory 512MiB --faults")]
+pub struct Args {
+    /// Address to listen on; port 0 picks a free port
+    #[arg(long, env = "ERASET_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:7878")]
+    #[arg(value_parser = address)]
+    listen: SocketAddr,
+
+    /// Reclamation scheme; `eraset schemes` lists them
+    #[arg(long, env = "ERASET_SCHEME", value_name = "NAME", default_value = "hp")]
+    scheme: String,
+
+    /// harris, harris-scot, michael or bst [default: harris if the scheme is safe on it, else
+    /// harris-scot]
+    #[arg(long, env = "ERASET_STRUCTURE", value_name = "NAME")]
+    structure: Option<Structure>,
+
+    /// Threads that serve requests [default: one for each core]
+    #[arg(long, env = "ERASET_WORKERS", value_name = "N")]
+    #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
+    workers: Option<u16>,
+
+    /// Shards in each set; `auto` splits them as the set grows
+    #[arg(long, env = "ERASET_SHARDS", value_name = "auto|N", default_value = "auto")]
+    shards: Shards,
+
+    /// Turn the fault injector on
+    #[arg(long, env = "ERASET_FAULTS", value_parser = BoolishValueParser::new())]
+    faults: bool,
+
+    /// Refuse to add members once the store holds this much, garbage included
+    #[arg(long, env = "ERASET_MAX_MEMORY", value_name = "SIZE", value_parser = size)]
+    max_memory: Option<u64>,
+
+    /// Require the bearer token in this file
+    #[arg(long, env = "ERASET_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+
+    /// Serve a non-loopback address without a token
+    #[arg(long, env = "ERASET_NO_AUTH", value_parser = BoolishValueParser::new())]
+    no_auth: bool,
+
+    /// Accept this Host and Origin too, for a proxy; repeat it, or separate names with commas
+    #[arg(long, env = "ERASET_ALLOW_HOST", value_name = "NAME[:PORT]", value_delimiter = ',')]
+    #[arg(value_parser = host)]
+    allow_host: Vec<String>,
+
+    /// Deadline for a request's head, and for a pause in its body or in reading its reply
+    #[arg(long, env = "ERASET_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "30s")]
+    #[arg(value_parser = timeout)]
+    request_timeout: Duration,
+
+    /// Connections served at once, if the file limit allows; further ones wait
+    #[arg(long, env = "ERASET_MAX_CONNECTIONS", value_name = "N", default_value = "10000")]
+    max_connections: NonZero<usize>,
+
+    /// Memory for large request bodies; further ones wait
+    #[arg(long, env = "ERASET_MAX_BODY_MEMORY", value_name = "SIZE", default_value = "256MiB")]
+    #[arg(value_parser = size)]
+    max_body_memory: u64,
+
+    /// Use ordinary fences even where the membarrier system call works
+    #[arg(long, env = "ERASET_NO_MEMBARRIER", value_parser = BoolishValueParser::new())]
+    no_membarrier: bool,
+
+    /// off, error, warn, info, or debug for a line on every request
+    #[arg(long, env = "ERASET_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
+    log_level: LevelFilter,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let config = args.server_config()?;
+    tracing_subscriber::fmt()
+        .with_max_level(args.log_level)
+        .with_writer(io::stderr)
+        .with_ansi(io::stderr().is_terminal())
+        .with_target(false)
+        // Reporting a failed write to standard error, on standard error, would panic.
+        .log_internal_errors(false)
+        .init();
+
+    eraset_server::survive_file_size_limit()?;
+    let server = Server::bind(args.listen, args.open_store()?, config)
+        .with_context(|| format!("cannot serve on {}", args.listen))?;
+    // The service is no less useful if nobody reads this.
+    let _ = writeln!(io::stdout(), "listening on http://{}", server.address());
+    server.run()?;
+    Ok(ExitCode::SUCCESS)
+}
+
+impl Args {
+    fn server_config(&self) -> anyhow::Result<eraset_server::Config> {
+        let is_loopback = self.listen.ip().to_canonical().is_loopback();
+        match (&self.token_file, self.no_auth) {
+            (Some(_), true) => bail!(WrongCall("give --token-file or --no-auth, not both".into())),
+            (None, false) if !is_loopback => bail!(WrongCall(format!(
+                "other machines can reach {}: give --token-file FILE, or --no-auth to let anyone in",
+                self.listen
+            ))),
+            _ => {}
+        }
+        let mut config = eraset_server::Config::default();
+        config.workers =
+            self.workers.and_then(|n| NonZero::new(n.into())).unwrap_or(config.workers);
+        config.faults = self.faults;
+        config.token = self.token_file.as_deref().map(args::read_token).transpose()?;
+        config.allowed_hosts = self.allow_host.clone();
+        config.request_timeout = self.request_timeout;
+        config.max_connections = self.max_connections;
+        config.max_body_memory = self.max_body_memory;
+        Ok(config)
+    }
+
+    fn open_store(&self) -> anyhow::Result<Store> {
+        let mut config = eraset_store::Config::default();
+        config.scheme = self.scheme.clone();
+        config.structure = self.structure;
+        config.shards = self.shards;
+        config.max_memory = self.max_memory;
+        config.tuning.membarrier = !self.no_membarrier;
+        Store::open(config).map_err(|error| match error {
+            OpenError::UnknownScheme(..) | OpenError::UnsafePair { .. } => {
+                WrongCall(error.to_string()).into()
+            }
+            _ => error.into(),
+        })
+    }
+}
+
+fn address(text: &str) -> Result<SocketAddr, String> {
+    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
+    address.ok_or_else(|| "write an address as 127.0.0.1:7878 or [::1]:7878".into())
+}
+
+fn size(text: &str) -> Result<u64, String> {
+    let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes).filter(|&bytes| bytes > 0);
+    bytes.ok_or_else(|| "write a size above zero as 512MiB or 2GiB".into())
+}
+
+fn timeout(text: &str) -> Result<Duration, String> {
+    let timeout = args::duration(text)?;
+    if timeout.is_zero() { Err("it must be above zero".into()) } else { Ok(timeout) }
+}
+
+fn host(text: &str) -> Result<String, String> {
+    let host = text.trim();
+    let is_part_of_host = |c: char| c.is_ascii_alphanumeric() || "-._:[]".contains(c);
+    if host.is_empty() || !host.chars().all(is_part_of_host) {
+        return Err("write a host as sets.example.com, without a scheme or a path".into());
+    }
+    Ok(host.to_owned())
 }

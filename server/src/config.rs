@@ -1,0 +1,39 @@
+//! The settings of a server.
+
+use std::num::NonZero;
+use std::thread;
+use std::time::Duration;
+
+/// How a [`Server`](crate::Server) behaves. It has no `Debug`, which would print the token.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Config {
+    /// Threads that serve requests. The default is one for each core.
+    pub workers: NonZero<usize>,
+    /// Whether the routes under `/v1/faults` work.
+    pub faults: bool,
+    /// The bearer token that requests must carry, if any.
+    pub token: Option<String>,
+    /// The hosts, as `name` or `name:port`, under which a proxy offers this server.
+    pub allowed_hosts: Vec<String>,
+    /// The deadline for a request's head, and for a pause in its body or in reading its reply.
+    pub request_timeout: Duration,
+    /// Connections served at once. The process's file limit may lower it.
+    pub max_connections: NonZero<usize>,
+    /// Bytes of large request bodies held at once.
+    pub max_body_memory: u64,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        Self {
+            workers: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
+            faults: false,
+            token: None,
+            allowed_hosts: Vec::new(),
+            request_timeout: Duration::from_secs(30),
+            max_connections: const { NonZero::new(10_000).unwrap() },
+            max_body_memory: 256 << 20,
+        }
+    }
+}

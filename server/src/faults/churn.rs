@@ -1,0 +1,116 @@
+//! Replaces the members of a scratch set at a steady rate, first in, first out.
+//!
+//! In that order every member that was alive when a thread stalled is soon retired, which is what
+//! shows the plateau of a weakly robust scheme.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use eraset_store::{IfPresent, Item, Session, Store};
+use tracing::info;
+
+use super::Running;
+use super::jobs::Control;
+use crate::error::{Code, Result};
+use crate::metrics::{Operation, OperationMeter};
+use crate::state::Context;
+
+/// Members handled between two looks at the stop signal.
+const SLICE: u64 = 256;
+const TICK: Duration = Duration::from_millis(10);
+
+#[derive(Clone)]
+pub struct Plan {
+    pub set: String,
+    pub keys: u64,
+    /// Members replaced a second.
+    pub rate: u64,
+}
+
+/// Returns once the set is filled.
+pub async fn start(context: &Context, plan: Plan, duration: Duration) -> Result<Running<Plan>> {
+    let (store, meter) = (context.store.clone(), context.operations.clone());
+    let started = context.faults.churn.start(1, plan, duration, move |plan, job| {
+        let Plan { set, keys, rate } = plan;
+        if store.size(set) > 0 {
+            return Err(Code::Conflict.because(format_args!(
+                "set: {set:?} has members, and a churn drops its set when it ends"
+            )));
+        }
+        info!(?set, keys, rate, ?duration, "starting a churn");
+        let session = store.session();
+        let outcome = Churn { plan, store: &store, session, meter, members: 0..0 }.run(job);
+        store.drop_set(set);
+        info!(?set, "ended a churn");
+        outcome
+    });
+    started.await?.ok_or_else(|| Code::Conflict.because("a churn is running already"))
+}
+
+struct Churn<'a> {
+    plan: &'a Plan,
+    store: &'a Store,
+    session: Session,
+    meter: Arc<OperationMeter>,
+    /// The numbers of the members in the set.
+    members: Range<u64>,
+}
+
+impl Churn<'_> {
+    fn run(mut self, job: &mut Control) -> Result<()> {
+        while self.members.end < self.plan.keys {
+            self.add_newest(SLICE.min(self.plan.keys - self.members.end))?;
+            if !job.rest(Duration::ZERO) {
+                return Err(Code::Conflict.because("the churn was stopped while it filled its set"));
+            }
+        }
+        job.begin();
+
+        let rate = self.plan.rate as f64;
+        let (mut owed, mut looked) = (0.0, Instant::now());
+        loop {
+            let now = Instant::now();
+            // What falls more than a second behind is forgiven, so that no long burst follows.
+            owed = f64::min(owed + (now - looked).as_secs_f64() * rate, rate);
+            looked = now;
+
+            let count = SLICE.min(owed as u64);
+            // At the memory cap the churn waits, as a client would, until there is room again.
+            let replaced = self.add_newest(count).is_ok();
+            if replaced {
+                self.remove_oldest(count);
+                owed -= count as f64;
+            }
+            let flushing = self.session.flush();
+            let busy = flushing || (replaced && owed >= 1.0);
+            if !job.rest(if busy { Duration::ZERO } else { TICK }) {
+                return Ok(());
+            }
+        }
+    }
+
+    fn add_newest(&mut self, count: u64) -> Result<()> {
+        let names = names(self.members.end, count);
+        let items: Vec<_> = names.iter().map(|name| Item::from(name.as_str())).collect();
+        let (set, mut results) = (&self.plan.set, Vec::new());
+        let admission = self.store.admit(set, &items)?;
+        self.session.add_batch(&admission, set, &items, IfPresent::Keep, &mut results);
+        self.meter.record(Operation::Add, &results);
+        self.members.end += count;
+        Ok(())
+    }
+
+    fn remove_oldest(&mut self, count: u64) {
+        let names = names(self.members.start, count);
+        let members: Vec<_> = names.iter().map(String::as_str).collect();
+        let mut results = Vec::new();
+        self.session.remove_batch(&self.plan.set, &members, &mut results);
+        self.meter.record(Operation::Remove, &results);
+        self.members.start += count;
+    }
+}
+
+fn names(first: u64, count: u64) -> Vec<String> {
+    (first..first + count).map(|number| format!("churn-{number:010}")).collect()
+}

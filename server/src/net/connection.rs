@@ -1,0 +1,156 @@
+//! One connection, from its first byte to its close.
+
+use std::convert::Infallible;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+use std::{io, net};
+
+use axum::Router;
+use hyper::Request;
+use hyper::body::Incoming;
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use tokio::io::{AsyncWriteExt, copy, sink};
+use tokio::net::TcpStream;
+use tokio::sync::watch;
+use tokio::time::timeout;
+use tower::ServiceExt;
+use tracing::debug;
+
+use super::socket::{Phase, Socket, Watchdog};
+use super::upload::Unread;
+use crate::error::{Code, Error, Failure};
+use crate::metrics::RouteMeter;
+use crate::state::Context;
+use crate::{reply, routes};
+
+/// The longest request target that hyper takes. The longest names fit, fully percent-encoded.
+const LONGEST_TARGET: usize = 65_534;
+const LONGEST_HEAD: usize = 128 << 10;
+/// How long a closing connection waits for the client to close its side.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// What the connections of one worker share.
+pub struct Service {
+    router: Router,
+    http: http1::Builder,
+    request_timeout: Duration,
+    unrouted: Arc<RouteMeter>,
+}
+
+impl Service {
+    pub fn new(context: Arc<Context>) -> Self {
+        let mut http = http1::Builder::new();
+        http.header_read_timeout(None) // The watchdog's job.
+            .max_buf_size(LONGEST_HEAD)
+            // Otherwise hyper drops the handler when the client hangs up, half way through a batch.
+            .half_close(true);
+        Self {
+            http,
+            request_timeout: context.config.request_timeout,
+            unrouted: context.metrics.route_meter(routes::UNMATCHED, &[]),
+            router: routes::router(context),
+        }
+    }
+
+    /// Serves requests until the client is done or too slow, or until `shutdown` turns true.
+    pub async fn serve(
+        &self,
+        stream: net::TcpStream,
+        mut shutdown: watch::Receiver<bool>,
+    ) -> io::Result<()> {
+        let mut stream = TcpStream::from_std(stream)?;
+        let refusal = self.converse(&mut stream, &mut shutdown).await?;
+        if let Some(error) = &refusal {
+            debug!(status = error.status().as_u16(), reason = error.message, "refused a head");
+            self.unrouted.count(error.status());
+        }
+        // An idle client does not notice a close, and a shutdown should not wait for it.
+        if *shutdown.borrow() {
+            return Ok(());
+        }
+        timeout(LINGER, close(stream, refusal)).await?
+    }
+
+    /// Returns the error to send if the last request never reached the router.
+    async fn converse(
+        &self,
+        stream: &mut TcpStream,
+        shutdown: &mut watch::Receiver<bool>,
+    ) -> io::Result<Option<Error>> {
+        let (watchdog, unread) = (&Watchdog::default(), &Unread::default());
+        let handle = service_fn(|request: Request<Incoming>| {
+            watchdog.enter(Phase::Handling);
+            let response = self.router.clone().oneshot(request.map(|body| unread.watch(body)));
+            async move {
+                let Ok(mut response) = response.await;
+                unread.announce_close(&mut response);
+                watchdog.enter(Phase::Replying);
+                Ok::<_, Infallible>(response)
+            }
+        });
+        let socket = TokioIo::new(Socket::new(stream, watchdog));
+        let mut connection = self.http.serve_connection(socket, handle);
+        let mut expired = pin!(watchdog.expired(self.request_timeout));
+        let mut shutdown = pin!(shutdown.changed());
+        let mut draining = false;
+
+        let outcome = loop {
+            tokio::select! {
+                biased;
+                outcome = &mut connection => break outcome,
+                phase = &mut expired => return match phase {
+                    Phase::Head => Ok(Some(self.head_timed_out())),
+                    _ => Err(io::ErrorKind::TimedOut.into()),
+                },
+                _ = &mut shutdown, if !draining => {
+                    draining = true;
+                    std::pin::Pin::new(&mut connection).graceful_shutdown();
+                }
+            }
+        };
+        let Err(error) = outcome else { return Ok(None) };
+        let parts = connection.into_parts();
+        if parts.io.inner().withheld_refusal {
+            return Ok(Some(explain(&error, &parts.read_buf)));
+        }
+        Err(io::Error::other(error))
+    }
+
+    fn head_timed_out(&self) -> Error {
+        let limit = humantime::format_duration(self.request_timeout);
+        Code::Timeout.because(format_args!("the request's head took more than {limit}"))
+    }
+}
+
+/// Says what is wrong with a head that hyper could not parse.
+fn explain(error: &hyper::Error, head: &[u8]) -> Error {
+    if !error.is_parse_too_large() {
+        Code::BadRequest.because(format_args!("not an HTTP/1.1 request: {error}"))
+    } else if head.get(..LONGEST_TARGET).is_some_and(|start| !start.contains(&b'\n')) {
+        Code::UriTooLong.because(format_args!("the URL is longer than {LONGEST_TARGET} bytes"))
+    } else {
+        Code::HeadTooLarge.because(format_args!(
+            "the request's head has more than 100 headers or {LONGEST_HEAD} bytes"
+        ))
+    }
+}
+
+async fn close(mut stream: TcpStream, refusal: Option<Error>) -> io::Result<()> {
+    if let Some(error) = refusal {
+        let status = error.status();
+        let body = reply::to_json(&Failure { error });
+        let (json, length) = (reply::JSON, body.len());
+        let response = format!(
+            "HTTP/1.1 {status}\r\ncontent-type: {json}\r\ncontent-length: {length}\r\n\
+             connection: close\r\n\r\n{body}"
+        );
+        stream.write_all(response.as_bytes()).await?;
+    }
+    stream.shutdown().await?;
+    // Closing with input unread resets the connection, and a client that is still sending a
+    // refused body would then never see the refusal.
+    copy(&mut stream, &mut sink()).await.map(drop)
+}

@@ -1,0 +1,12 @@
+//! From the listening socket to a parsed request, and back.
+
+mod connection;
+mod listener;
+mod signals;
+mod socket;
+mod upload;
+mod workers;
+
+pub use listener::Listener;
+pub use signals::{Signals, survive_file_size_limit};
+pub use workers::Workers;

@@ -1,0 +1,103 @@
+//! The threads that serve connections.
+
+use std::net::TcpStream;
+use std::rc::Rc;
+use std::sync::{self, Arc};
+use std::time::Duration;
+use std::{io, thread};
+
+use tokio::runtime::{self, LocalOptions};
+use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
+use tokio::task::spawn_local;
+use tokio::time::timeout;
+use tracing::{debug, warn};
+
+use super::connection::Service;
+use crate::session;
+use crate::state::{Context, Shared};
+
+/// How long requests under way get at shutdown. It leaves the store time for its last flush.
+const GRACE: Duration = Duration::from_secs(5);
+
+pub struct Workers(Vec<Worker>);
+
+struct Worker {
+    inbox: mpsc::UnboundedSender<Assignment>,
+    /// Each of the worker's connections holds a clone, so the reference count is its load.
+    load: Arc<()>,
+    thread: thread::JoinHandle<()>,
+}
+
+struct Assignment {
+    stream: TcpStream,
+    /// The connection's share of the cap and of the worker's load, given back when it ends.
+    shares: (OwnedSemaphorePermit, Arc<()>),
+}
+
+impl Workers {
+    pub fn start(shared: &Arc<Shared>) -> io::Result<Self> {
+        let workers = (0..shared.config.workers.get()).map(|id| Worker::start(id, shared.clone()));
+        workers.collect::<io::Result<_>>().map(Self)
+    }
+
+    /// Gives a connection to the worker that has the fewest.
+    pub fn assign(&self, stream: TcpStream, place: OwnedSemaphorePermit) {
+        let worker = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.load));
+        let worker = worker.expect("there is at least one worker");
+        let assignment = Assignment { stream, shares: (place, worker.load.clone()) };
+        worker.inbox.send(assignment).expect("a worker runs until its inbox closes");
+    }
+
+    /// Blocks until every worker has drained its connections or run out of grace.
+    pub fn stop(self) {
+        // This closes all inboxes before the first join, so that the workers drain side by side.
+        let threads: Vec<_> = self.0.into_iter().map(|worker| worker.thread).collect();
+        for thread in threads {
+            thread.join().expect("a worker does not panic");
+        }
+    }
+}
+
+impl Worker {
+    fn start(id: usize, shared: Arc<Shared>) -> io::Result<Self> {
+        let (inbox, assignments) = mpsc::unbounded_channel();
+        let (report, started) = sync::mpsc::channel();
+        let thread = thread::Builder::new().name(format!("worker-{id}")).spawn(move || {
+            let runtime = runtime::Builder::new_current_thread()
+                .enable_all()
+                .max_blocking_threads(2)
+                .build_local(LocalOptions::default());
+            match runtime {
+                Err(error) => drop(report.send(Err(error))),
+                Ok(runtime) => session::scope(&shared.store, || {
+                    let service = Service::new(Context::new(shared.clone()));
+                    drop(report.send(Ok(())));
+                    runtime.block_on(work(Rc::new(service), assignments));
+                    runtime.shutdown_background();
+                }),
+            }
+        })?;
+        started.recv().map_err(io::Error::other)??;
+        Ok(Self { inbox, load: Arc::new(()), thread })
+    }
+}
+
+async fn work(service: Rc<Service>, mut assignments: mpsc::UnboundedReceiver<Assignment>) {
+    spawn_local(session::keep_flushing());
+
+    let shutdown = watch::Sender::new(false);
+    while let Some(Assignment { stream, shares }) = assignments.recv().await {
+        let (service, shutdown) = (service.clone(), shutdown.subscribe());
+        spawn_local(async move {
+            if let Err(error) = service.serve(stream, shutdown).await {
+                debug!(%error, "connection lost");
+            }
+            drop(shares);
+        });
+    }
+
+    shutdown.send_replace(true);
+    if timeout(GRACE, shutdown.closed()).await.is_err() {
+        warn!(connections = shutdown.receiver_count(), "closing connections that did not finish");
+    }
+}

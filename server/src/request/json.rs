@@ -1,0 +1,32 @@
+//! JSON objects, with errors that name the field.
+
+use serde::Deserialize;
+
+use crate::error::{Code, Result};
+
+/// Parses a body, whatever its `Content-Type` says.
+pub fn body<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
+    let text = str::from_utf8(bytes).map_err(|error| Code::BadRequest.because(error));
+    // Files saved on Windows start with a byte-order mark.
+    let parsed = text.and_then(|text| object(text.trim_start_matches('\u{feff}')));
+    parsed.map_err(|error| error.within("body"))
+}
+
+pub fn object<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
+    // serde would also take an array of the fields.
+    if !text.trim_ascii_start().starts_with('{') {
+        return Err(Code::BadRequest.because("must be a JSON object"));
+    }
+    serde_json::from_str(text).map_err(|error| {
+        // Tracking the path is slow, so only a body that has failed is parsed that way.
+        let mut again = serde_json::Deserializer::from_str(text);
+        match serde_path_to_error::deserialize::<_, T>(&mut again) {
+            // The path says where. A line and column would mislead, as `text` may be a fragment.
+            Err(with_path) if error.is_data() => {
+                let position = format!(" at line {} column {}", error.line(), error.column());
+                Code::BadRequest.because(with_path.to_string().trim_end_matches(&position))
+            }
+            _ => Code::BadRequest.because(error),
+        }
+    })
+}

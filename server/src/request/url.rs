@@ -1,0 +1,104 @@
+//! Names in the path, and query parameters.
+
+use std::borrow::Cow;
+
+use axum::extract::FromRequestParts;
+use axum::http::Uri;
+use axum::http::request::Parts;
+use percent_encoding::percent_decode_str;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use utoipa::IntoParams;
+
+use super::field;
+use crate::error::{Code, Error, Result};
+
+/// The name in a path that starts with `/v1/sets/{set}`.
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct SetPath<'a> {
+    /// The set's name: 1 to 512 bytes of UTF-8.
+    #[param(value_type = String, min_length = 1, max_length = 512, example = "seen")]
+    pub set: Cow<'a, str>,
+}
+
+/// The names in `/v1/sets/{set}/members/{member}`.
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct MemberPath<'a> {
+    /// The set's name: 1 to 512 bytes of UTF-8.
+    #[param(value_type = String, min_length = 1, max_length = 512, example = "seen")]
+    pub set: Cow<'a, str>,
+    /// The member: 1 byte to 16 KiB of UTF-8.
+    #[param(value_type = String, min_length = 1, max_length = 16384, example = "alice")]
+    pub member: Cow<'a, str>,
+}
+
+impl<'a> SetPath<'a> {
+    pub fn of(uri: &'a Uri) -> Result<Self> {
+        let set = decode("set name", uri.path().split('/').nth(3))?;
+        field::set_name(&set, Code::UriTooLong)?;
+        Ok(Self { set })
+    }
+}
+
+impl<'a> MemberPath<'a> {
+    pub fn of(uri: &'a Uri) -> Result<Self> {
+        let SetPath { set } = SetPath::of(uri)?;
+        let member = decode("member", uri.path().rsplit('/').next())?;
+        field::member(&member, Code::UriTooLong)?;
+        Ok(Self { set, member })
+    }
+}
+
+fn decode<'a>(field: &str, segment: Option<&'a str>) -> Result<Cow<'a, str>> {
+    let segment = segment.unwrap_or_default();
+    if !segment.contains('%') {
+        return Ok(Cow::Borrowed(segment));
+    }
+    let bad = |problem| Code::BadRequest.because(format_args!("{field}: {problem}"));
+    // A client that leaves `%` bare does not encode at all, and will one day send a `/` or a `?`.
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    if !segment.split('%').skip(1).all(is_escape) {
+        return Err(bad("a `%` must be followed by two hex digits; write `%25` for the sign"));
+    }
+    percent_decode_str(segment).decode_utf8().map_err(|_| bad("must be UTF-8 once decoded"))
+}
+
+/// The query parameters. Every API route takes this, so that a misspelt one is never ignored.
+pub struct Query<T>(pub T);
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct NoParameters {}
+
+pub type NoQuery = Query<NoParameters>;
+
+impl<T: DeserializeOwned + Default, S: Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let Some(query) = parts.uri.query() else { return Ok(Self(T::default())) };
+        let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
+        let parameters = serde_path_to_error::deserialize(pairs);
+        parameters.map(Self).map_err(|error| Code::BadRequest.because(error).within("query"))
+    }
+}
+
+/// Which page of a listing to send.
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub struct Paging {
+    /// The most entries that the page may hold.
+    #[param(minimum = 1, maximum = 10000, default = 1000)]
+    limit: Option<u64>,
+    /// The `next` of the page before.
+    pub cursor: Option<String>,
+}
+
+impl Paging {
+    pub fn limit(&self) -> Result<usize> {
+        Ok(field::count("limit", self.limit.unwrap_or(1_000), 10_000)? as usize)
+    }
+}

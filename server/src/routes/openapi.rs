@@ -1,0 +1,90 @@
+//! The API's description, gathered from the handlers.
+
+use std::sync::LazyLock;
+
+use axum::http::{Method, StatusCode};
+use axum::response::Response;
+use utoipa::OpenApi;
+use utoipa::openapi::path::{Operation, PathItem};
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::openapi::{self, Content, Ref, ResponseBuilder};
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::access::Audience;
+use crate::error::Failure;
+use crate::reply;
+use crate::request::url::NoQuery;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(
+        title = "eraset",
+        description = "Sets of text members, with optional values and expiry. A name in a path is \
+            percent-decoded exactly once. Operations on one member are linearizable. After a 4xx, \
+            or any other error but `outcome_unknown`, nothing was applied.",
+    ),
+    components(schemas(Failure)),
+    security((), ("token" = [])),
+)]
+struct Preamble;
+
+/// Fetch this description
+#[utoipa::path(
+    get, path = "/openapi.json", tag = "server",
+    responses((status = 200, description = "An OpenAPI 3.1 document", body = Object)),
+)]
+pub async fn get_description(_: NoQuery) -> Response {
+    static JSON: LazyLock<String> = LazyLock::new(|| reply::to_json(&describe()));
+    reply::written(StatusCode::OK, JSON.as_str())
+}
+
+fn describe() -> openapi::OpenApi {
+    let preamble = OpenApiRouter::with_openapi(Preamble::openapi());
+    let mut description = super::api().fold(preamble, OpenApiRouter::routes).into_openapi();
+    let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
+    description.components.get_or_insert_default().add_security_scheme("token", token);
+    for (path, item) in &mut description.paths.paths {
+        for (method, operation) in operations(item) {
+            add_shared_errors(path, &method, operation);
+        }
+    }
+    description
+}
+
+/// Adds the errors that come from the code around the handlers.
+fn add_shared_errors(path: &str, method: &Method, operation: &mut Operation) {
+    let guarded = super::audience(path) == Audience::TokenHolders;
+    if !guarded {
+        operation.security = Some(Vec::new());
+    }
+    let reads_body = operation.request_body.is_some();
+    let errors = [
+        ("400", "The request is malformed", true),
+        ("401", "The token is missing or wrong", guarded),
+        ("403", "The origin or host is refused, or the fault injector is off", true),
+        ("408", "The request took too long to arrive", true),
+        ("413", "The body, or something in it, is past its limit", reads_body),
+        ("414", "A name in the path is past its limit", path.contains('{')),
+        ("503", "The server is short of room for bodies, or of threads", reads_body),
+        ("507", "Memory is full, or the disk is failing", !method.is_safe()),
+    ];
+    for (status, meaning, _) in errors.into_iter().filter(|(.., applies)| *applies) {
+        let mut response = ResponseBuilder::new().description(meaning);
+        if method != Method::HEAD {
+            let body = Content::new(Some(Ref::from_schema_name("Failure")));
+            response = response.content(reply::JSON, body);
+        }
+        operation.responses.responses.insert(status.to_owned(), response.into());
+    }
+}
+
+pub fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operation)> {
+    let slots = [
+        (Method::GET, &mut item.get),
+        (Method::HEAD, &mut item.head),
+        (Method::PUT, &mut item.put),
+        (Method::POST, &mut item.post),
+        (Method::DELETE, &mut item.delete),
+    ];
+    slots.into_iter().filter_map(|(method, slot)| Some((method, slot.as_mut()?)))
+}

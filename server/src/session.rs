@@ -1,0 +1,55 @@
+//! The store session of the worker on this thread.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use eraset_store::{Session, Store};
+use tokio::task::yield_now;
+use tokio::time::sleep;
+
+/// How often a thread with a session must offer to reclaim, even if it has no traffic.
+const FLUSH_PERIOD: Duration = Duration::from_millis(100);
+
+/// Members handled between two yields: enough to prefetch well, too few to delay a neighbour.
+const SLICE: usize = 512;
+
+thread_local! {
+    static SESSION: RefCell<Option<Session>> = const { RefCell::new(None) };
+}
+
+/// Gives this thread a session for as long as `work` runs.
+pub fn scope(store: &Store, work: impl FnOnce()) {
+    SESSION.set(Some(store.session()));
+    work();
+    SESSION.take();
+}
+
+/// Lends the session to a closure, which keeps it from being held across an `.await`.
+pub fn with<T>(operation: impl FnOnce(&mut Session) -> T) -> T {
+    SESSION.with_borrow_mut(|session| operation(session.as_mut().expect("workers have a session")))
+}
+
+/// Applies a batch a slice at a time, and serves other requests between the slices.
+pub async fn in_slices<T>(
+    items: &[T],
+    mut apply: impl FnMut(&mut Session, &[T], &mut Vec<bool>),
+) -> Vec<bool> {
+    let mut results = Vec::with_capacity(items.len());
+    for slice in items.chunks(SLICE) {
+        if !results.is_empty() {
+            yield_now().await;
+        }
+        with(|session| apply(session, slice, &mut results));
+    }
+    results
+}
+
+/// Reclaims what this thread has retired, for ever.
+pub async fn keep_flushing() {
+    loop {
+        sleep(FLUSH_PERIOD).await;
+        while with(Session::flush) {
+            yield_now().await;
+        }
+    }
+}
