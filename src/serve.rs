@@ -47,6 +47,10 @@ pub struct Args {
     #[arg(long, env = "ERASET_FAULTS", value_parser = BoolishValueParser::new())]
     faults: bool,
 
+    /// Keep the data in this directory [default: in memory only]
+    #[arg(long, env = "ERASET_DATA_DIR", value_name = "DIR")]
+    data_dir: Option<PathBuf>,
+
     /// Refuse to add members once the store holds this much, garbage included
     #[arg(long, env = "ERASET_MAX_MEMORY", value_name = "SIZE", value_parser = size)]
     max_memory: Option<u64>,
@@ -136,6 +140,7 @@ impl Args {
         config.structure = self.structure;
         config.shards = self.shards;
         config.max_memory = self.max_memory;
+        config.data_dir = self.data_dir.clone();
         config.tuning.membarrier = !self.no_membarrier;
         Store::open(config).map_err(|error| match error {
             OpenError::UnknownScheme(..) | OpenError::UnsafePair { .. } => {

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use eraset_store::{BadCursor, WriteError};
+use eraset_store::{BadCursor, SyncError, WriteError};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -37,6 +37,7 @@ pub enum Code {
     Busy,
     MemoryFull,
     DiskFailing,
+    OutcomeUnknown,
 }
 
 impl Code {
@@ -65,7 +66,9 @@ impl Code {
             Self::TooManyStalls => StatusCode::TOO_MANY_REQUESTS,
             Self::HeadTooLarge => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
             Self::Busy => StatusCode::SERVICE_UNAVAILABLE,
-            Self::MemoryFull | Self::DiskFailing => StatusCode::INSUFFICIENT_STORAGE,
+            Self::MemoryFull | Self::DiskFailing | Self::OutcomeUnknown => {
+                StatusCode::INSUFFICIENT_STORAGE
+            }
         }
     }
 }
@@ -119,6 +122,12 @@ impl From<WriteError> for Error {
             _ => Code::DiskFailing,
         };
         code.because(error)
+    }
+}
+
+impl From<SyncError> for Error {
+    fn from(error: SyncError) -> Self {
+        Code::OutcomeUnknown.because(error)
     }
 }
 

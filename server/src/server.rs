@@ -64,6 +64,6 @@ impl Server {
             // Only now can no request start another fault.
             shared.faults.stop_all().await;
         });
-        Ok(())
+        shared.store.close().map_err(io::Error::other)
     }
 }

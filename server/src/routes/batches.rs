@@ -42,6 +42,7 @@ pub async fn add_members(State(server): Server, _: NoQuery, uri: Uri, body: Body
     .await;
     drop(admission);
     server.operations.record(Operation::Add, &results);
+    server.store.synced().await?;
     Ok(answer(results))
 }
 
@@ -57,10 +58,12 @@ pub async fn remove_members(State(server): Server, _: NoQuery, uri: Uri, body: B
     let members = batch::members(&body).await?;
     let members: Vec<_> = members.iter().map(AsRef::as_ref).collect();
 
+    server.store.writable()?;
     let results =
         in_slices(&members, |session, slice, results| session.remove_batch(&set, slice, results))
             .await;
     server.operations.record(Operation::Remove, &results);
+    server.store.synced().await?;
     Ok(answer(results))
 }
 

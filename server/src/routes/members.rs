@@ -154,6 +154,7 @@ pub async fn put_member(
     let item = Item { member: &member, value: (!value.is_empty()).then_some(value), ttl };
     let added = session::with(|session| session.add(&set, item, if_present))?;
     server.operations.record(Operation::Add, &[added]);
+    server.store.synced().await?;
     Ok(reply::json(if added { StatusCode::CREATED } else { status_if_present }, &Added { added }))
 }
 
@@ -173,8 +174,10 @@ fn only_if_absent(headers: &HeaderMap) -> Result<bool> {
 )]
 pub async fn remove_member(State(server): Server, _: NoQuery, uri: Uri) -> Result {
     let MemberPath { set, member } = MemberPath::of(&uri)?;
+    server.store.writable()?;
     let removed = session::with(|session| session.remove(&set, &member));
     server.operations.record(Operation::Remove, &[removed]);
+    server.store.synced().await?;
     Ok(reply::ok(&Removed { removed }))
 }
 

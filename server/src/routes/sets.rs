@@ -52,7 +52,9 @@ pub async fn get_set(State(server): Server, _: NoQuery, uri: Uri) -> Result {
 pub async fn drop_set(State(server): Server, _: NoQuery, uri: Uri, body: Body) -> Result {
     let SetPath { set } = SetPath::of(&uri)?;
     body::none(&server, body).await?;
+    server.store.writable()?;
     let removed = server.store.drop_set(&set);
+    server.store.synced().await?;
     Ok(reply::ok(&Removed { removed }))
 }
 

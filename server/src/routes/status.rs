@@ -83,7 +83,7 @@ pub async fn get_status(State(server): Server, _: NoQuery) -> Response {
         },
         workers: server.config.workers.get(),
         faults: server.config.faults,
-        durable: false,
+        durable: store.is_durable(),
         uptime_seconds: server.started.elapsed().as_secs(),
         stalled_threads: server.faults.stalled_threads(),
         nodes: Nodes { active: stats.active_nodes, retired: stats.retired_nodes },
