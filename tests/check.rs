@@ -1,0 +1,107 @@
+//! `eraset check` must pass the real server, and reject servers that are wrong on purpose.
+
+mod mock;
+mod support;
+
+use mock::{Mock, Outcome, Reply, Request, State, number, run, start};
+use rustix::process::Signal;
+use serde_json::json;
+use support::{Server, eventually};
+
+/// Ends by its count of requests, however slow the machine is.
+fn check(url: &str, flags: &str) -> Outcome {
+    run(&format!("check --url {url} --requests 2000 --duration 10m --seed 1 {flags}"))
+}
+
+/// A server that is correct, but for each `nth` request with this method.
+fn faulty(method: &'static str, nth: u32, fault: fn(&mut State, &Request) -> Reply) -> Mock {
+    let mut seen = 0;
+    Mock::start(move |state, request| {
+        let counted = request.method == method && request.member().is_some();
+        seen += u32::from(counted);
+        if counted && seen % nth == 0 { fault(state, request) } else { state.serve(request) }
+    })
+}
+
+fn applied_then(state: &mut State, request: &Request, reply: Reply) -> Reply {
+    state.serve(request);
+    reply
+}
+
+#[test]
+fn the_real_server_is_linearizable_and_left_as_it_was() {
+    for structure in ["harris-scot", "bst"] {
+        let server = Server::start(&["--structure", structure, "--workers", "2"]);
+        let report = check(&server.url, "--json --timeout 60s").json(0);
+        assert_eq!(report["verdict"], "linearizable");
+        assert_eq!(report["requests"]["answered"], 2000);
+        assert_eq!(server.get("/v1/sets").json()["sets"], json!([]));
+    }
+}
+
+#[test]
+fn wrong_servers_are_rejected_with_a_short_proof() {
+    let servers = [
+        ("loses writes", faulty("PUT", 10, |_, _| Reply::new(201, json!({ "added": true })))),
+        ("keeps members", faulty("DELETE", 10, |_, _| Reply::new(200, json!({ "removed": true })))),
+        ("misses members", faulty("GET", 10, |_, _| Reply::new(404, json!({ "present": false })))),
+        ("drops values", faulty("GET", 10, |_, _| Reply::new(200, json!({ "present": true })))),
+        (
+            "applies refusals",
+            faulty("PUT", 10, |s, r| applied_then(s, r, Reply::error(507, "full"))),
+        ),
+    ];
+    for (fault, mock) in servers {
+        let report = check(&mock.url, "--json --timeout 60s").json(1);
+        assert_eq!(report["verdict"], "not-linearizable", "{fault}");
+        let part = report["violation"]["operations"].as_array().unwrap();
+        assert!((1..=20).contains(&part.len()), "{fault}: {report}");
+    }
+}
+
+#[test]
+fn one_wrong_answer_is_found_and_printed_as_text() {
+    let mock = faulty("GET", 400, |_, _| {
+        Reply::new(200, json!({ "present": true, "value": "\u{1b}[2Jforged" }))
+    });
+    let outcome = check(&mock.url, "--timeout 60s");
+    assert_eq!(outcome.code, Some(1), "{outcome:?}");
+    for part in ["not linearizable", "key-0000000000", r#"get → "\u{1b}[2Jforged""#] {
+        assert!(outcome.stdout.contains(part), "no {part} in {}", outcome.stdout);
+    }
+}
+
+#[test]
+fn a_write_without_an_answer_may_or_may_not_have_been_applied() {
+    let servers = [
+        faulty("PUT", 100, |s, r| applied_then(s, r, Reply::never())),
+        faulty("PUT", 100, |_, _| Reply::never()),
+        faulty("DELETE", 10, |s, r| applied_then(s, r, Reply::new(504, "gateway timeout"))),
+        faulty("PUT", 10, |s, r| applied_then(s, r, Reply::error(507, "outcome_unknown"))),
+    ];
+    for mock in servers {
+        let report = check(&mock.url, "--json --timeout 500ms").json(0);
+        assert!(number(&report["requests"]["unanswered"]) > 0.0);
+    }
+}
+
+#[test]
+fn a_server_that_answers_nothing_does_not_pass() {
+    for status in [200, 401, 500] {
+        let mock = Mock::start(move |_, _| Reply::error(status, "no"));
+        assert_eq!(check(&mock.url, "--json").json(1)["verdict"], "inconclusive");
+    }
+    let (_port, url) = mock::closed_port();
+    check(&url, "").assert_error(1, "cannot reach");
+}
+
+#[test]
+fn ctrl_c_checks_what_was_recorded() {
+    let mock = faulty("PUT", 100, |s, r| applied_then(s, r, Reply::never()));
+    let process = start(&format!("check --url {} --json --duration 10m --timeout 10m", mock.url));
+    eventually("a write is in flight", || mock.singles().len() > 1000);
+    process.signal(Signal::INT);
+    let report = Outcome::of(process).json(0);
+    assert_eq!(report["interrupted"], true);
+    assert!(number(&report["requests"]["unanswered"]) > 0.0);
+}
