@@ -1,5 +1,6 @@
 //! Stalls and the churn.
 
+use rustix::process::Signal;
 use serde_json::json;
 
 use crate::support::{Server, eventually};
@@ -98,4 +99,17 @@ fn a_churn_that_cannot_start_changes_nothing() {
     server.post(CHURN, &json!({"keys": 1_000_000})).is_error(507, "memory_full", &[]);
     server.get(CHURN).is(200, json!({"running": false}));
     server.get("/v1/sets").is(200, json!({"sets": [{"name": "s", "size": 3}], "next": null}));
+}
+
+#[test]
+fn shutdown_leaves_no_churn_in_the_data_directory() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = ["--faults", "--data-dir", folder.path().to_str().unwrap()];
+    let mut server = Server::start(&flags);
+    server.batch("add", 0..3);
+    assert_eq!(server.post(CHURN, &json!({"keys": 51_000})).status, 201);
+    assert!(server.process.stop(Signal::TERM).success());
+
+    let sets = json!({"sets": [{"name": "s", "size": 3}], "next": null});
+    Server::start(&flags).get("/v1/sets").is(200, sets);
 }

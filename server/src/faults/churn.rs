@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use eraset_store::{IfPresent, Item, Session, Store};
+use tokio::runtime::Handle;
 use tracing::info;
 
 use super::Running;
@@ -18,6 +19,8 @@ use crate::state::Context;
 
 /// Members handled between two looks at the stop signal.
 const SLICE: u64 = 256;
+/// How far the churn may run ahead of the disk, in members. Their marks take memory meanwhile.
+const MOST_UNSYNCED: u64 = 50_000;
 const TICK: Duration = Duration::from_millis(10);
 
 #[derive(Clone)]
@@ -31,6 +34,7 @@ pub struct Plan {
 /// Returns once the set is filled.
 pub async fn start(context: &Context, plan: Plan, duration: Duration) -> Result<Running<Plan>> {
     let (store, meter) = (context.store.clone(), context.operations.clone());
+    let runtime = Handle::current();
     let started = context.faults.churn.start(1, plan, duration, move |plan, job| {
         let Plan { set, keys, rate } = plan;
         if store.size(set) > 0 {
@@ -40,7 +44,9 @@ pub async fn start(context: &Context, plan: Plan, duration: Duration) -> Result<
         }
         info!(?set, keys, rate, ?duration, "starting a churn");
         let session = store.session();
-        let outcome = Churn { plan, store: &store, session, meter, members: 0..0 }.run(job);
+        let churn =
+            Churn { plan, store: &store, session, meter, runtime, members: 0..0, synced: 0 };
+        let outcome = churn.run(job);
         store.drop_set(set);
         info!(?set, "ended a churn");
         outcome
@@ -53,8 +59,11 @@ struct Churn<'a> {
     store: &'a Store,
     session: Session,
     meter: Arc<OperationMeter>,
+    runtime: Handle,
     /// The numbers of the members in the set.
     members: Range<u64>,
+    /// The members below this number have reached the disk, if there is one.
+    synced: u64,
 }
 
 impl Churn<'_> {
@@ -76,7 +85,7 @@ impl Churn<'_> {
             looked = now;
 
             let count = SLICE.min(owed as u64);
-            // At the memory cap the churn waits, as a client would, until there is room again.
+            // While memory or the disk is full, the churn waits, as a client would.
             let replaced = self.add_newest(count).is_ok();
             if replaced {
                 self.remove_oldest(count);
@@ -91,6 +100,10 @@ impl Churn<'_> {
     }
 
     fn add_newest(&mut self, count: u64) -> Result<()> {
+        if self.members.end - self.synced > MOST_UNSYNCED {
+            self.runtime.block_on(self.store.synced())?;
+            self.synced = self.members.end;
+        }
         let names = names(self.members.end, count);
         let items: Vec<_> = names.iter().map(|name| Item::from(name.as_str())).collect();
         let (set, mut results) = (&self.plan.set, Vec::new());
