@@ -31,7 +31,7 @@ pub struct Flusher {
     marks: Marks,
     may_have_dropped: bool,
     member_bytes: u64,
-    /// Since the last compaction.
+    /// Since the last compaction. It starts high, as a crash may have come just before one.
     peak_member_bytes: u64,
 }
 
@@ -63,7 +63,7 @@ impl Flusher {
             marks,
             may_have_dropped: true,
             member_bytes: 0,
-            peak_member_bytes: 0,
+            peak_member_bytes: u64::MAX,
         }
     }
 
@@ -125,11 +125,11 @@ impl Flusher {
         }
         // Faster than members can come in, or endless drops would outrun it.
         let more_to_sweep = writer.sweep(SWEEP_SLICE + 2 * (marked + copied.len()))?;
-        if let Some(counters) = writer.finish()? {
+        self.member_bytes = writer.member_bytes();
+        self.peak_member_bytes = self.peak_member_bytes.max(self.member_bytes);
+        if let Some(commit) = writer.finish()? {
             transaction.commit()?;
-            self.directory.witness(counters.commit);
-            self.member_bytes = counters.member_bytes;
-            self.peak_member_bytes = self.peak_member_bytes.max(counters.member_bytes);
+            self.directory.witness(commit);
         } else {
             transaction.abort()?;
         }

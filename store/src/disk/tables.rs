@@ -15,12 +15,12 @@ const SETS: TableDefinition<&str, u64> = TableDefinition::new("sets");
 const MEMBERS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("members");
 const DROPPED: TableDefinition<u64, ()> = TableDefinition::new("dropped");
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub struct Counters {
-    pub commit: u64,
+#[derive(Default)]
+struct Counters {
+    commit: u64,
     next_set_id: u64,
     /// The keys and rows in `members`, together.
-    pub member_bytes: u64,
+    member_bytes: u64,
 }
 
 impl Counters {
@@ -183,8 +183,12 @@ impl<'t> Writer<'t> {
         Ok(true)
     }
 
-    /// The counters as they will be after the commit, or `None` if there is nothing to commit.
-    pub fn finish(mut self) -> Result<Option<Counters>, Error> {
+    pub fn member_bytes(&self) -> u64 {
+        self.counters.member_bytes
+    }
+
+    /// The number of the commit to be made, or `None` if there is nothing to commit.
+    pub fn finish(mut self) -> Result<Option<u64>, Error> {
         if !self.changed {
             return Ok(None);
         }
@@ -192,7 +196,7 @@ impl<'t> Writer<'t> {
         for (name, counter) in self.counters.by_name() {
             self.stored_counters.insert(name, *counter)?;
         }
-        Ok(Some(self.counters))
+        Ok(Some(self.counters.commit))
     }
 }
 
