@@ -22,7 +22,7 @@ use crate::args::{self, Target, WrongCall};
 )]
 pub struct Args {
     /// The set to add to
-    #[arg(required_unless_present = "all", conflicts_with = "all")]
+    #[arg(conflicts_with = "all")]
     set: Option<String>,
 
     /// Plain lines, CSV, TSV or JSON Lines; - for standard input
@@ -100,6 +100,9 @@ struct Reading {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    if args.set.is_none() && !args.all {
+        bail!(WrongCall("give a set and a file, or --all and a file; - is standard input".into()));
+    }
     let wrong = |error: anyhow::Error| WrongCall(error.to_string());
     let client = Client::new(&args.target.url, args.target.token()?).map_err(wrong)?;
     let layout = args.reading.layout(&args.file, args.all)?;

@@ -159,7 +159,7 @@ fn a_refusal_by_the_server_is_explained() {
 fn wrong_calls_exit_2() {
     let server = Server::start(&[]);
     for (args, words) in [
-        (&["import", "-"][..], "<SET>"),
+        (&["import", "-"][..], "a set and a file"),
         (&["import", "--all", "s", "-"], "--all"),
         (&["import", "", "-"], "set name"),
         (&["import", "s", "-", "--clear-slots", "1"], "--clear-slots"),

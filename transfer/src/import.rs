@@ -12,7 +12,8 @@ use crate::read::{self, Layout, Row};
 use crate::record::{Record, check_set_name, check_ttl};
 use crate::{Client, Notes, Slots, complain};
 
-const BATCH_MEMBERS: usize = 10_000;
+/// The server's limit. A durable server writes each page once a batch, so large batches pay.
+const BATCH_MEMBERS: usize = 100_000;
 /// JSON escapes can make text six times as long. Even then a batch that passes this mark by one
 /// largest member stays under the server's 32 MiB.
 const BATCH_BYTES: usize = 2 << 20;
