@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use fastrand::Rng;
 use indicatif::ProgressBar;
@@ -13,7 +13,7 @@ use super::Settings;
 use super::history::{Answer, Call, Found, Operation};
 use super::report::Requests;
 use crate::api::{Op, Set};
-use crate::http::{Failure, Pool, Reply, Request};
+use crate::http::{Failure, Pool, RECONNECT_PAUSE, Reply, Request};
 use crate::text;
 
 /// A hot member gives way to a fresh one after this many operations. The search's memory grows
@@ -73,7 +73,7 @@ impl Recorder {
             self.log.borrow_mut().end(place, &call, &outcome, self.now());
             progress.inc(1);
             if let Err(Failure::Connect(_)) = outcome {
-                tokio::time::sleep(Duration::from_millis(10)).await;
+                tokio::time::sleep(RECONNECT_PAUSE).await;
             }
         }
     }

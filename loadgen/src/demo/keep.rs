@@ -1,5 +1,6 @@
 //! Keeps servers up under a steady load and repeating stalls, for dashboards to watch.
 
+use std::convert::Infallible;
 use std::io::Write;
 use std::time::{Duration, Instant};
 
@@ -87,7 +88,7 @@ async fn load(
     plan: Plan,
     stall_for: Duration,
     start: Instant,
-) -> anyhow::Result<std::convert::Infallible> {
+) -> anyhow::Result<Infallible> {
     let members = (plan.stall() as f64 * TICK.div_duration_f64(stall_for)).ceil() as u64;
     let mut churn = Churn::fill(connection, plan.large).await?;
     let mut ticks = interval(TICK);

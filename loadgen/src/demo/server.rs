@@ -1,5 +1,6 @@
 //! A server in a process of its own, which never outlives the demo.
 
+use std::convert::Infallible;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
 use std::rc::Rc;
@@ -22,10 +23,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 ///
 /// That covers a demo ended by SIGKILL. The child has to ask for it, and between `fork` and `exec`
 /// only unsafe code could, so the demo starts its servers through this extra step.
-pub fn exec_tethered(
-    parent: u32,
-    command: &mut Command,
-) -> anyhow::Result<std::convert::Infallible> {
+pub fn exec_tethered(parent: u32, command: &mut Command) -> anyhow::Result<Infallible> {
     set_parent_process_death_signal(Some(Signal::KILL))?;
     let alive = getppid().is_some_and(|pid| pid.as_raw_pid().cast_unsigned() == parent);
     ensure!(alive, "the demo has already ended");

@@ -13,6 +13,9 @@ use super::reader::Reader;
 use super::{Endpoint, Reply};
 use crate::text;
 
+/// How long to wait after [`Failure::Connect`], so as not to spin on a server that has gone away.
+pub const RECONNECT_PAUSE: Duration = Duration::from_millis(10);
+
 /// A request. Its buffers can be refilled for the next one.
 #[derive(Default)]
 pub struct Request {
@@ -117,4 +120,33 @@ async fn connect(endpoint: &Endpoint) -> Result<TcpStream, Failure> {
 /// False if the server has hung up on an idle connection. Tokio knows that without a system call.
 fn is_quiet(stream: &TcpStream) -> bool {
     stream.try_read(&mut [0]).is_err_and(|error| error.kind() == io::ErrorKind::WouldBlock)
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncReadExt;
+    use tokio::net::TcpListener;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_hang_up_while_idle_fails_no_request() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let url = format!("http://{}/proxy", listener.local_addr().unwrap());
+        let endpoint = Rc::new(Endpoint::new(&url, None).unwrap());
+        let mut connection = Connection::new(endpoint, Duration::from_secs(60));
+        connection.open().await.unwrap();
+        drop(listener.accept().await.unwrap());
+        connection.idle.as_ref().unwrap().readable().await.unwrap();
+
+        let server = tokio::spawn(async move {
+            let (mut stream, _) = listener.accept().await.unwrap();
+            let mut start = [0; 12];
+            stream.read_exact(&mut start).await.unwrap();
+            stream.write_all(b"HTTP/1.1 204 No Content\r\n\r\n").await.unwrap();
+            (start, stream)
+        });
+        assert_eq!(connection.send(&Request::new("GET", "/a")).await.unwrap().status, 204);
+        assert_eq!(&server.await.unwrap().0, b"GET /proxy/a");
+    }
 }

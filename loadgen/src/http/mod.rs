@@ -8,7 +8,7 @@ mod endpoint;
 mod pool;
 mod reader;
 
-pub use connection::{Connection, Failure, Request};
+pub use connection::{Connection, Failure, RECONNECT_PAUSE, Request};
 pub use endpoint::Endpoint;
 pub use pool::Pool;
 pub use reader::Reply;

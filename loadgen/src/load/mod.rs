@@ -25,15 +25,13 @@ pub use self::settings::{Distribution, Mix, Settings, StallPlan};
 use self::tally::Tally;
 use self::workload::Workload;
 use crate::api::{Gauges, Op, Set};
-use crate::http::{Endpoint, Failure, Pool, Request};
+use crate::http::{Endpoint, Failure, Pool, RECONNECT_PAUSE, Request};
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
 
 const PREFILL_BATCH: usize = 1000;
 /// How long requests in flight get to finish after Ctrl-C.
 const GRACE: Duration = Duration::from_secs(2);
-/// Keeps a connection from spinning on a server that has gone away.
-const RECONNECT_PAUSE: Duration = Duration::from_millis(10);
 
 /// Loads the server. It fails only if the run cannot begin: later troubles are in the report.
 pub fn run(endpoint: &Endpoint, settings: &Settings) -> anyhow::Result<Report> {
