@@ -12,6 +12,7 @@ import { duration } from "./format.js";
  * @property {string} color the name of a colour in the theme
  * @property {(point: Point) => number | null} value
  * @property {boolean} [filled]
+ * @property {boolean} [dashed]
  *
  * @typedef {object} Figure
  * @property {string} id
@@ -145,9 +146,10 @@ export class Chart {
       ],
       series: [
         {},
-        ...lines.map(({ color, filled }) => ({
+        ...lines.map(({ color, filled, dashed }) => ({
           stroke: () => themed(color),
           fill: filled ? () => `${themed(color)}24` : undefined,
+          dash: dashed ? [8 * uPlot.pxRatio, 6 * uPlot.pxRatio] : [],
           width: large ? 3 : 2,
           points: { show: false },
         })),

@@ -11,8 +11,9 @@ export const FIGURES = [
     tick: compact,
     floor: 10,
     lines: [
-      { label: "Active: in a set", color: "blue", value: (at) => at.active },
       { label: "Retired: not yet freed", color: "red", value: (at) => at.retired, filled: true },
+      // Dashed and on top, as a weakly robust scheme's retired nodes level off right under it.
+      { label: "Active: in a set", color: "blue", value: (at) => at.active, dashed: true },
     ],
   },
   {

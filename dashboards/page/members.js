@@ -5,6 +5,7 @@ import { create, find, setText, show } from "./dom.js";
 import { duration, plural } from "./format.js";
 
 /** @typedef {{ member: string, value?: string, ttl_ms?: number }} Entry */
+/** @typedef {{ member: string, value?: string, ttl?: string }} NewEntry */
 
 const PAGE_SIZE = 20;
 const SHOWN_CHARACTERS = 200;
@@ -32,7 +33,7 @@ const quote = (text) => `“${clip(text)}”`;
  * Runs a batch of one, whose body can carry any member.
  * @param {string} set
  * @param {"add" | "remove" | "contains"} operation
- * @param {string | object} member
+ * @param {string | NewEntry} member
  * @param {object} [options]
  * @returns {Promise<boolean>}
  */
@@ -41,22 +42,21 @@ async function apply(set, operation, member, options) {
   return (await call("POST", `${pathOf(set)}/${operation}`, body)).results[0];
 }
 
-/** @type {Record<string, (set: string, member: string) => Promise<string>>} */
+/** @type {Record<string, (set: string, entry: NewEntry) => Promise<string>>} */
 const ACTIONS = {
-  async add(set, member) {
-    const entry = { member, value: field("value") || undefined, ttl: field("ttl") || undefined };
+  async add(set, entry) {
     const added = await apply(set, "add", entry, { replace: true });
     await list(set);
-    return `${added ? "Added" : "Replaced"} ${quote(member)}.`;
+    return `${added ? "Added" : "Replaced"} ${quote(entry.member)}.`;
   },
 
-  async remove(set, member) {
+  async remove(set, { member }) {
     const removed = await apply(set, "remove", member);
     await list(set);
     return removed ? `Removed ${quote(member)}.` : `${quote(member)} was not in ${quote(set)}.`;
   },
 
-  async lookUp(set, member) {
+  async lookUp(set, { member }) {
     const entry = await lookUp(set, member);
     if (!entry) return `${quote(member)} is not in ${quote(set)}.`;
     const value = entry.value === undefined ? "" : `, with the value ${quote(entry.value)}`;
@@ -100,30 +100,40 @@ async function list(set, cursor) {
   }
   show("listing", rows.childElementCount > 0);
   show("more", next !== null);
-  find("more", HTMLElement).onclick = () => answer(set, () => list(set, next ?? undefined));
+  const more = find("more", HTMLElement);
+  more.onclick = () => {
+    // A double click must not append the page twice.
+    more.onclick = null;
+    answer(set, () => list(set, next ?? undefined));
+  };
   return `${quote(set)} has ${plural(size, "member")}.`;
 }
 
-let busy = false;
+let answered = Promise.resolve();
 
 /**
- * Runs one action at a time, so that a double click cannot append a page twice.
+ * Runs actions in the order in which they were asked for.
  * @param {string} set
  * @param {(set: string) => Promise<string>} action
  */
-async function answer(set, action) {
-  if (busy) return;
-  busy = true;
+function answer(set, action) {
   const unreachable = `A browser cannot reach a set named ${quote(set)}. Use curl --path-as-is.`;
-  setText("answer", fitsInPath(set) ? await action(set).catch(explain) : unreachable);
-  busy = false;
+  answered = answered
+    .then(() => (fitsInPath(set) ? action(set) : unreachable))
+    .catch(explain)
+    .then((text) => setText("answer", text));
 }
 
 export function startMembers() {
   find("member-form", HTMLFormElement).addEventListener("submit", (event) => {
     event.preventDefault();
     const action = ACTIONS[event.submitter?.getAttribute("value") ?? "add"];
-    answer(field("set"), (set) => action(set, field("member")));
+    const entry = {
+      member: field("member"),
+      value: field("value") || undefined,
+      ttl: field("ttl") || undefined,
+    };
+    answer(field("set"), (set) => action(set, entry));
   });
   find("list", HTMLElement).addEventListener("click", () => {
     if (find("set", HTMLInputElement).reportValidity()) answer(field("set"), list);

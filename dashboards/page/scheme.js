@@ -10,13 +10,14 @@ import { duration, plural } from "./format.js";
 const ROBUSTNESS = {
   robust: {
     name: "Robust",
-    meaning: "A stalled thread holds back only a few retired nodes.",
+    meaning: "A stall holds back little, however large the sets.",
     expectation: "Expect retired nodes to stay low, however long the stall lasts.",
   },
   "weakly-robust": {
     name: "Weakly robust",
-    meaning: "A stalled thread holds back about as much as the sets held.",
-    expectation: "Expect retired nodes to climb, then level off near the size of the sets.",
+    meaning: "A stall holds back about as much as the sets held.",
+    expectation:
+      "Expect retired nodes to climb, then level off near the active count at the start of the stall.",
   },
   "not-robust": {
     name: "Not robust",
@@ -46,8 +47,8 @@ function properties({ easy, robustness, widely_applicable: applicable }) {
       noun: "wide applicability",
       name: applicable ? "Widely applicable" : "Not widely applicable",
       meaning: applicable
-        ? "It is safe on structures as they are, such as Harris’s list."
-        : "Some structures, such as Harris’s list, must change to be safe.",
+        ? "It is safe on a wide class of structures as they are."
+        : "Some structures must be changed to be safe with it.",
     },
   ];
 }

@@ -15,8 +15,8 @@ const LATENCY_SECONDS = 5;
  */
 export function read(text, time) {
   const samples = parse(text);
-  // Filling the churn's set is one slow request, which says nothing about the service.
-  const served = samples.filter(({ labels }) => !labels.route?.startsWith("/v1/faults"));
+  // Scraping and filling the churn's set are slow by nature, and say nothing about the service.
+  const served = samples.filter(({ labels }) => /^\/v1\/(?!faults)/.test(labels.route));
   return {
     time,
     started: total(samples, "process_start_time_seconds"),

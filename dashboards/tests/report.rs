@@ -81,7 +81,7 @@ fn names_stay_text() {
 
 #[test]
 fn no_garbage_and_no_samples_still_draw() {
-    let mut empty = scheme("empty", "inconclusive", 0);
+    let mut empty = scheme("empty", "robust", 0);
     empty["runs"][0]["samples"] = json!([]);
     for demo in [demo(&[empty]), demo(&[])] {
         for drawing in [report(&demo), chart(&demo)] {

@@ -158,7 +158,7 @@ test("a long set is listed page by page, and a refusal is explained", async (t) 
   const { page } = await open(t, url);
   await button(page, "List").click();
   await see(page, "“fruit” has 30 members.");
-  await button(page, "Show more").click();
+  await button(page, "Show more").evaluate((more) => [more.click(), more.click()]);
   await button(page, "Show more").waitFor({ state: "hidden" });
   const listed = await page.locator("td:first-child").allInnerTexts();
   assert.deepEqual(listed.sort(), members.sort());

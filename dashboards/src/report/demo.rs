@@ -38,7 +38,7 @@ pub struct Sample {
     pub replaced: f64,
     pub phase: Phase,
     pub retired: f64,
-    pub resident_bytes: Option<f64>,
+    pub resident_bytes: f64,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -55,19 +55,16 @@ pub enum Class {
     NotRobust,
     WeaklyRobust,
     Robust,
-    #[serde(other)]
-    Unclear,
 }
 
 impl Class {
-    pub const DEFINED: [Self; 3] = [Self::NotRobust, Self::WeaklyRobust, Self::Robust];
+    pub const ALL: [Self; 3] = [Self::NotRobust, Self::WeaklyRobust, Self::Robust];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::NotRobust => "not robust",
             Self::WeaklyRobust => "weakly robust",
             Self::Robust => "robust",
-            Self::Unclear => "unclear",
         }
     }
 
@@ -82,7 +79,6 @@ impl Class {
             Self::NotRobust => "grows as long as the stall lasts",
             Self::WeaklyRobust => "levels off, higher in a larger set",
             Self::Robust => "stays low at any set size",
-            Self::Unclear => "fits no class",
         }
     }
 }

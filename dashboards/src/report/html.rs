@@ -30,7 +30,7 @@ pub fn page(demo: &Demo) -> Markup {
                     (overlay(demo, Measure::Retired, "Garbage during the stall", SUBTITLE))
                     (verdicts(demo))
                     (overlay(demo, Measure::MemoryGrowth, "Memory during the stall",
-                        "Growth of the server’s resident memory since the stall began."))
+                        "Growth of resident memory since the stall began. Labels give the peak."))
                     (whole_runs(demo))
                     section.card {
                         h2 { "How the verdicts were reached" }

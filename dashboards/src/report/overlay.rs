@@ -23,11 +23,11 @@ impl Measure {
         let point = |sample: &Sample| {
             let y = match self {
                 Self::Retired => sample.retired,
-                Self::MemoryGrowth => (sample.resident_bytes? - stall[0].resident_bytes?).max(0.0),
+                Self::MemoryGrowth => (sample.resident_bytes - stall[0].resident_bytes).max(0.0),
             };
-            Some((sample.replaced - stall[0].replaced, y))
+            (sample.replaced - stall[0].replaced, y)
         };
-        stall.iter().filter_map(point).collect()
+        stall.iter().map(point).collect()
     }
 
     fn label(self) -> fn(f64) -> String {

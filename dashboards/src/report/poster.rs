@@ -33,7 +33,7 @@ pub fn svg(demo: &Demo) -> Markup {
                 g transform=(format!("translate({x} {HEADER})")) { (panel.drawing) }
             }
             text x=(width / 2.0) y=(height - MARGIN) text-anchor="middle" {
-                @for (index, class) in Class::DEFINED.iter().enumerate() {
+                @for (index, class) in Class::ALL.iter().enumerate() {
                     tspan.name.(class.css()) dx=[(index > 0).then_some(32)] fill="currentColor" {
                         (class.name()) ":"
                     }
