@@ -15,12 +15,13 @@ export function story({ points, stall }, churn) {
   const now = points[points.length - 1];
   if (stall && now.stalled > 0) {
     const removed = now.retirements - stall.first.retirements;
+    const freed = now.reclamations - stall.first.reclamations;
     return [
       `${now.stalled === 1 ? "A thread is" : `${now.stalled} threads are`} stalled in a lookup.`,
       removed === 0 && !churn?.running
         ? "Nothing is being removed, so nothing can pile up. Start the churn."
         : `In the last ${duration(now.time - stall.first.time)} the others have removed ` +
-          `${plural(removed, "node")}. Still not freed: ${count(now.retired)}.`,
+          `${plural(removed, "node")}, and the scheme has freed ${count(freed)}.`,
     ];
   }
   if (stall && stall.last.time >= points[0].time) {

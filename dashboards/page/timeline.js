@@ -24,6 +24,7 @@ export function read(text, time) {
     active: total(samples, "eraset_active_nodes"),
     retired: total(samples, "eraset_retired_nodes"),
     retirements: total(samples, "eraset_node_retirements_total"),
+    reclamations: total(samples, "eraset_node_reclamations_total"),
     residentBytes: total(samples, "process_resident_memory_bytes"),
     retiredBytes: total(samples, "eraset_retired_bytes"),
     pooledBytes: total(samples, "eraset_pooled_bytes"),
@@ -57,7 +58,7 @@ export class Timeline {
   points = [];
 
   /**
-   * The readings that lead into and end the latest stall, which may outlast the points.
+   * The first and last readings of the latest stall, which may outlast the points.
    * @type {{ first: Reading, last: Reading } | null}
    */
   stall = null;
@@ -80,8 +81,8 @@ export class Timeline {
       this.stall = null;
     }
     if (now.stalled > 0) {
-      const before = this.points.at(-1) ?? now;
-      this.stall = { first: this.stall && before.stalled ? this.stall.first : before, last: now };
+      const first = this.stall && previous?.stalled ? this.stall.first : now;
+      this.stall = { first, last: now };
     }
     this.points = this.points.filter(({ time }) => time >= now.time - KEPT_SECONDS);
     this.points.push({ ...now, ...rates(this.points, now), afterGap: this.#interrupted });

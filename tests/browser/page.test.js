@@ -53,6 +53,7 @@ test("retired nodes climb under a stall and fall on release", async (t) => {
   await see(page, "A thread is stalled");
   await eventually("retired climbs", async () => (await readout(page, "not yet freed")) > 100_000);
   assert.ok((await retiredHeight(page)) > 0.75);
+  assert.match(await page.locator("#detail").innerText(), /removed [1-9][\d,]+ nodes.* freed \d/);
 
   await button(page, "Release").click();
   await eventually("retired falls", async () => (await readout(page, "not yet freed")) < 20_000);

@@ -49,5 +49,5 @@ test("a restarted server starts a new timeline", () => {
 
 test("old points are dropped, but not the start of a long stall", () => {
   const { points, stall } = timelineOf("", ...Array(100).fill("eraset_stalled_threads 1"));
-  assert.deepEqual([points[0].time, stall.first.time, stall.last.time], [80, 0, 200]);
+  assert.deepEqual([points[0].time, stall.first.time, stall.last.time], [80, 2, 200]);
 });
