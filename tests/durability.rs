@@ -203,7 +203,8 @@ fn a_full_disk_refuses_writes_serves_reads_and_recovers() {
     use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
     let directory = tempdir().unwrap();
-    let server = start(directory.path());
+    // The log is on the full disk too.
+    let server = Server::spawn(serve(directory.path()).stderr(tempfile::tempfile().unwrap()));
     let usual = getrlimit(Resource::Fsize);
     let limit_files = |current| {
         let pid = Some(Pid::from_child(&server.process.0));
@@ -221,7 +222,7 @@ fn a_full_disk_refuses_writes_serves_reads_and_recovers() {
     );
     // With no room at all, the retries cannot succeed in the middle of what follows.
     limit_files(Some(0));
-    eventually("a retry has failed too", || server.put(&path(999), "").status == 507);
+    assert_eq!(server.put(&path(999), "").status, 507);
     for refused in
         [server.put(&path(1000), ""), server.delete(&path(0)), server.delete("/v1/sets/s")]
     {
@@ -233,6 +234,10 @@ fn a_full_disk_refuses_writes_serves_reads_and_recovers() {
 
     limit_files(usual.current);
     eventually("writes resume", || server.put(&path(1001), "").status == 201);
+    limit_files(Some(0));
+    assert_eq!(server.put(&path(1002), "").json()["error"]["code"], "outcome_unknown");
+    limit_files(usual.current);
+    eventually("writes resume again", || server.put(&path(1003), "").status == 201);
     let in_memory = sets(&server);
     let server = crash_and_restart(server, directory.path());
     assert_eq!(sets(&server), in_memory);

@@ -14,8 +14,6 @@ use super::{Memory, SyncError};
 
 /// How long marks that nobody waits for may lie.
 const TICK: Duration = Duration::from_millis(100);
-/// Members of dropped sets that a round deletes at least. Writers in that round wait for them.
-const SWEEP_SLICE: usize = 2048;
 const RETRY: Duration = Duration::from_secs(1);
 /// A file is worth compacting when it exceeds this plus [`BLOAT`] times its members' bytes.
 const SLACK_BYTES: u64 = 4 << 20;
@@ -114,17 +112,15 @@ impl Flusher {
     fn flush(&mut self, database: Database, memory: &mut impl Memory) -> Result<Database, Error> {
         let transaction = database.begin_write()?;
         let mut writer = Writer::open(&transaction)?;
-        let (mut copied, mut marked) = (Vec::new(), 0);
+        let mut copied = Vec::new();
         for (set, members) in &mut self.marks {
             // In key order, each page of the tree is visited once.
             members.sort_unstable();
             members.dedup();
-            marked += members.len();
             let on_disk = self.generations.get(set).copied();
             copied.push(copy_set(memory, &mut writer, set, members, on_disk)?);
         }
-        // Faster than members can come in, or endless drops would outrun it.
-        let more_to_sweep = writer.sweep(SWEEP_SLICE + 2 * (marked + copied.len()))?;
+        let more_to_sweep = writer.sweep()?;
         self.member_bytes = writer.member_bytes();
         self.peak_member_bytes = self.peak_member_bytes.max(self.member_bytes);
         if let Some(commit) = writer.finish()? {

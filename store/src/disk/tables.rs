@@ -15,6 +15,11 @@ const SETS: TableDefinition<&str, u64> = TableDefinition::new("sets");
 const MEMBERS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("members");
 const DROPPED: TableDefinition<u64, ()> = TableDefinition::new("dropped");
 
+/// The work of storing or deleting a row, counted in bytes on top of its own.
+const ROW_WORK: u64 = 512;
+/// The work that a transaction puts into dropped sets at least. Its writers wait for that.
+const SWEEP_SLICE: u64 = 1 << 20;
+
 #[derive(Default)]
 struct Counters {
     commit: u64,
@@ -96,6 +101,8 @@ pub struct Writer<'t> {
     members: Table<'t, &'static [u8], &'static [u8]>,
     dropped: Table<'t, u64, ()>,
     counters: Counters,
+    /// The work done in storing rows.
+    stored: u64,
     changed: bool,
 }
 
@@ -108,6 +115,7 @@ impl<'t> Writer<'t> {
             sets: transaction.open_table(SETS)?,
             members: transaction.open_table(MEMBERS)?,
             dropped: transaction.open_table(DROPPED)?,
+            stored: 0,
             changed: false,
         })
     }
@@ -120,6 +128,7 @@ impl<'t> Writer<'t> {
         let id = self.counters.next_set_id;
         self.counters.next_set_id += 1;
         self.sets.insert(set, id)?;
+        self.stored += ROW_WORK;
         self.changed = true;
         Ok(id)
     }
@@ -149,6 +158,7 @@ impl<'t> Writer<'t> {
         let row = row.encode();
         self.members.insert(&key[..], &row[..])?;
         self.counters.member_bytes += size(&key, &row);
+        self.stored += size(&key, &row) + ROW_WORK;
         self.changed = true;
         Ok(())
     }
@@ -162,23 +172,27 @@ impl<'t> Writer<'t> {
         Ok(())
     }
 
-    /// Deletes up to `budget` members of dropped sets, and tells whether more may be left.
-    pub fn sweep(&mut self, mut budget: usize) -> Result<bool, Error> {
+    /// Deletes a slice of the members of dropped sets, and tells whether more may be left. It
+    /// deletes more than this transaction has stored, so that endless drops cannot outrun it.
+    pub fn sweep(&mut self) -> Result<bool, Error> {
+        let mut budget = SWEEP_SLICE + 2 * self.stored;
         while budget > 0 {
             let Some(id) = self.dropped.first()?.map(|(id, _)| id.value()) else {
                 return Ok(false);
             };
-            let (first, end) = (key(id, ""), key(id + 1, ""));
-            for swept in self.members.extract_if(&first[..]..&end[..], |_, _| true)?.take(budget) {
-                let (key, row) = swept?;
-                self.counters.member_bytes -= size(key.value(), row.value());
-                budget -= 1;
-            }
-            if budget > 0 {
-                self.dropped.remove(id)?;
-                budget -= 1;
-            }
             self.changed = true;
+            let (first, end) = (key(id, ""), key(id + 1, ""));
+            for swept in self.members.extract_if(&first[..]..&end[..], |_, _| true)? {
+                let (key, row) = swept?;
+                let size = size(key.value(), row.value());
+                self.counters.member_bytes -= size;
+                budget = budget.saturating_sub(size + ROW_WORK);
+                if budget == 0 {
+                    return Ok(true);
+                }
+            }
+            self.dropped.remove(id)?;
+            budget = budget.saturating_sub(ROW_WORK);
         }
         Ok(true)
     }
