@@ -10,7 +10,9 @@ mod demo;
 mod export;
 mod import;
 mod load;
+mod schemes;
 mod serve;
+mod theorem;
 
 use std::io;
 use std::process::ExitCode;
@@ -31,7 +33,9 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Serve(serve::Args),
+    Schemes(schemes::Args),
     Demo(demo::Args),
+    Theorem(theorem::Args),
     Load(load::Args),
     Check(check::Args),
     Import(import::Args),
@@ -43,6 +47,8 @@ enum Command {
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(args) => serve::run(args),
+        Command::Schemes(args) => schemes::run(args),
+        Command::Theorem(args) => theorem::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Load(args) => load::run(args),
         Command::Check(args) => check::run(args),

@@ -8,8 +8,8 @@ use crate::{Block, Edge, Ptr, Scheme, Shape};
 pub struct Slot(u32);
 
 impl Slot {
-    /// How many slots a thread has.
-    pub const COUNT: usize = 6;
+    /// How many slots a thread has. Under loom, each unused one would multiply the executions.
+    pub const COUNT: usize = if cfg!(loom) { 2 } else { 6 };
     /// The slot to start with.
     pub const FIRST: Self = Self(0);
 

@@ -41,6 +41,8 @@ mod stall;
 mod store;
 #[allow(unsafe_code)]
 mod structure;
+#[doc(hidden)]
+pub mod theorem;
 
 pub use admission::Admission;
 pub use config::{Config, Shards, Structure};

@@ -6,6 +6,8 @@ mod chores;
 mod members;
 mod scan;
 mod set;
+#[cfg(all(test, not(shuttle)))]
+mod tests;
 mod timers;
 mod worker;
 

@@ -24,7 +24,7 @@ use super::{Algorithm, Context, END, Heads, Key, LinkOf, Probe};
 use crate::Structure;
 
 /// On a node's link: the node is removed.
-const MARKED: u64 = 1;
+pub(super) const MARKED: u64 = 1;
 /// On a head's link: the head is claimed, but may not be in the list yet.
 const PENDING: u64 = 1;
 

@@ -4,8 +4,13 @@
 mod heads;
 mod key;
 mod list;
+#[cfg(all(test, shuttle))]
+mod model;
 mod node;
 mod operation;
+mod specimen;
+#[cfg(all(test, not(shuttle)))]
+mod tests;
 mod tree;
 
 use std::ops::ControlFlow;
@@ -14,9 +19,10 @@ use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
 
 pub use heads::Heads;
 pub use key::Key;
-pub use list::{HarrisList, MichaelList, ScotList};
+pub use list::{HarrisList, MichaelList, ScotList, Variant};
 pub use node::{Content, Summary};
 pub use operation::{Copied, Operation, Owner, Sharded, new_domain};
+pub use specimen::{Specimen, harris_list_even_if_unsafe};
 pub use tree::Tree;
 
 use crate::Structure;

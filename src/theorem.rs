@@ -1,0 +1,85 @@
+//! `eraset theorem`
+
+mod story;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use eraset_store::theorem::{self, Execution, Outcome, Story};
+use eraset_store::{OpenError, Structure};
+use serde_json::json;
+
+use crate::args::WrongCall;
+
+/// Run the two executions behind the ERA theorem on the real lists and schemes
+///
+/// Unsafe pairs run too, over an allocator that keeps reclaimed nodes and records the first touch.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  eraset theorem --schemes ebr,hp,nbr")]
+pub struct Args {
+    /// The schemes to run [default: all]
+    #[arg(long, value_delimiter = ',', value_name = "A,B")]
+    schemes: Vec<String>,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+/// One execution under one scheme.
+struct Trial {
+    scheme: String,
+    harris: Story,
+    scot: Story,
+}
+
+pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
+    if args.schemes.is_empty() {
+        args.schemes.extend(eraset_store::schemes().iter().map(|scheme| scheme.name.to_owned()));
+    }
+    let (mut out, mut records) = (io::stdout().lock(), Vec::new());
+    for execution in [Execution::LowerBound, Execution::FrozenLink] {
+        let mut trials = Vec::new();
+        for scheme in &args.schemes {
+            let run = |scot| theorem::run(execution, scheme, scot);
+            match run(false).and_then(|harris| Ok((harris, run(true)?))) {
+                Ok((harris, scot)) => trials.push(Trial { scheme: scheme.clone(), harris, scot }),
+                Err(error @ OpenError::Unavailable { .. }) => eprintln!("{error}"),
+                Err(error) => anyhow::bail!(WrongCall(error.to_string())),
+            }
+        }
+        if args.json {
+            records.extend(trials.iter().flat_map(|trial| to_json(execution, trial)));
+        } else {
+            story::tell(&mut out, execution, &trials)?;
+        }
+    }
+    if args.json {
+        writeln!(out, "{:#}", serde_json::Value::from(records))?;
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn to_json(execution: Execution, trial: &Trial) -> [serde_json::Value; 2] {
+    [(Structure::Harris, &trial.harris), (Structure::HarrisScot, &trial.scot)].map(
+        |(structure, story)| {
+            let steps = story
+                .steps
+                .iter()
+                .map(|step| json!({"action": step.action, "list": story::draw(step)}));
+            json!({
+                "execution": execution as u8,
+                "scheme": trial.scheme,
+                "structure": structure.name(),
+                "outcome": match story.outcome {
+                    Outcome::Kept => "kept",
+                    Outcome::Restarted => "restarted",
+                    Outcome::UnsafeAccess => "unsafe-access",
+                },
+                "restarts": story.restarts,
+                "touched": story.touched,
+                "steps": steps.collect::<Vec<_>>(),
+            })
+        },
+    )
+}

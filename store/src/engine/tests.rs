@@ -1,0 +1,58 @@
+//! Races with the janitor, which these tests run flat out instead of on its tick.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread;
+
+use eraset_schemes::schemes::Hp;
+
+use super::{Engine, build};
+use crate::{Config, IfPresent, ScotList};
+
+/// Runs `work` on three threads beside a busy janitor, and checks that nothing is left afterwards.
+fn beside_a_busy_janitor(work: impl Fn(&Arc<dyn Engine>, usize) + Sync) {
+    let engine = build::<ScotList<Hp>>(&Config::default()).unwrap();
+    let done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            let mut chores = engine.clone().chores();
+            while !done.load(Relaxed) {
+                chores();
+            }
+            engine.catalog().drop_set("s");
+            while chores() | chores() {}
+        });
+        let (work, engine) = (&work, &engine);
+        let outcomes = [0, 1, 2].map(|n| scope.spawn(move || work(engine, n))).map(|t| t.join());
+        done.store(true, Relaxed);
+        outcomes.into_iter().for_each(Result::unwrap);
+    });
+    assert_eq!((engine.stats().active_nodes, engine.catalog().index_bytes()), (0, 0));
+}
+
+#[test]
+fn forgetting_an_empty_set_never_swallows_an_add() {
+    beside_a_busy_janitor(|engine, number| {
+        let member = number.to_string();
+        for _ in 0..10_000 {
+            assert!(engine.clone().worker().add("s", &member.as_str().into(), IfPresent::Keep));
+            assert!(engine.clone().worker().remove("s", &member));
+        }
+    });
+}
+
+#[test]
+fn an_insert_that_races_with_a_drop_is_not_leaked() {
+    beside_a_busy_janitor(|engine, number| {
+        let mut worker = engine.clone().worker();
+        for round in 0..20_000 {
+            let member = format!("{number}-{round}");
+            assert!(worker.add("s", &member.as_str().into(), IfPresent::Keep));
+            if round % 7 == 0 {
+                engine.catalog().drop_set("s");
+                assert!(!worker.contains("s", &member));
+            }
+        }
+    });
+}

@@ -1,0 +1,58 @@
+//! What hashed keys hardly ever show: tied orders, and a degenerate tree.
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow::Continue;
+
+use eraset_schemes::schemes::Hp;
+
+use super::{Algorithm, Content, Key, Specimen};
+use crate::{MichaelList, ScotList, Tree};
+
+fn ties_are_broken_by_member<T: Algorithm>() {
+    let specimen = Specimen::<T>::new(4).unwrap();
+    specimen.heads.grow(4);
+    let (mut handle, mut rng) = (specimen.domain.register(), fastrand::Rng::with_seed(1));
+    let mut model = BTreeSet::new();
+    for _ in 0..2000 {
+        let order = [0, 1 << 62, u64::MAX][rng.usize(..3)];
+        let member = vec![rng.u8(..3); [1, 8, 9, 300][rng.usize(..4)]];
+        let key = Key::new(order, &member);
+        let sorted = (key.order(), member.len(), member.clone());
+        specimen.operate(&mut handle, &(), |set| {
+            if rng.bool() {
+                let was_absent =
+                    set.put(key, &Content::default(), |old| Continue::<(), _>(old.is_none()));
+                assert_eq!(was_absent, Continue(model.insert(sorted.clone())));
+            } else {
+                assert_eq!(set.remove(key, Continue::<(), _>).is_some(), model.remove(&sorted));
+            }
+            let next =
+                set.seek(key.just_above(), false).map(|n| (n.order, n.member.len(), n.member));
+            assert_eq!(next.as_ref(), model.iter().find(|&other| *other > sorted));
+        });
+    }
+}
+
+#[test]
+fn members_with_one_order_stay_apart() {
+    ties_are_broken_by_member::<ScotList<Hp>>();
+    ties_are_broken_by_member::<MichaelList<Hp>>();
+    ties_are_broken_by_member::<Tree<Hp>>();
+}
+
+#[test]
+fn a_tree_as_deep_as_it_is_large_needs_no_stack() {
+    let grow_and_drop = || {
+        let specimen = Specimen::<Tree<Hp>>::new(64).unwrap();
+        let mut handle = specimen.domain.register();
+        for number in 0..3000 {
+            let key = Key::new(number << 32, b"-");
+            _ = specimen.operate(&mut handle, &(), |tree| {
+                tree.put(key, &Content::default(), Continue::<(), _>)
+            });
+        }
+        specimen.domain.stats().active_nodes
+    };
+    let thread = std::thread::Builder::new().stack_size(48 << 10).spawn(grow_and_drop).unwrap();
+    assert_eq!(thread.join().unwrap(), 6000);
+}
