@@ -5,6 +5,8 @@ use std::time::Duration;
 use std::{fmt, fs};
 
 use anyhow::Context;
+use eraset_loadgen::Endpoint;
+use eraset_store::OpenError;
 
 /// A mistake in the call that the argument parser cannot see. It exits with status 2.
 #[derive(Debug)]
@@ -17,6 +19,18 @@ impl fmt::Display for WrongCall {
 }
 
 impl std::error::Error for WrongCall {}
+
+pub fn wrong_call(error: impl fmt::Display) -> anyhow::Error {
+    WrongCall(error.to_string()).into()
+}
+
+/// Tells a wrong choice of scheme or structure from a failure to open the store.
+pub fn store_error(error: OpenError) -> anyhow::Error {
+    match error {
+        OpenError::UnknownScheme(..) | OpenError::UnsafePair { .. } => wrong_call(error),
+        _ => error.into(),
+    }
+}
 
 /// The server that a client command speaks to.
 #[derive(clap::Args)]
@@ -33,6 +47,10 @@ pub struct Target {
 impl Target {
     pub fn token(&self) -> anyhow::Result<Option<String>> {
         self.token_file.as_deref().map(read_token).transpose()
+    }
+
+    pub fn endpoint(&self) -> anyhow::Result<Endpoint> {
+        Endpoint::new(&self.url, self.token()?.as_deref()).map_err(wrong_call)
     }
 }
 
@@ -54,4 +72,11 @@ pub fn read_token(path: &Path) -> anyhow::Result<String> {
 pub fn duration(text: &str) -> Result<Duration, String> {
     humantime::parse_duration(text)
         .map_err(|error| format!("{error}; write a duration as 500ms, 30s or 2h"))
+}
+
+/// Parses a duration that is above zero, and short enough to add to the clock.
+pub fn span(text: &str) -> Result<Duration, String> {
+    let span = duration(text)?;
+    let fits = !span.is_zero() && span <= Duration::from_hours(365 * 24);
+    if fits { Ok(span) } else { Err("it must be above zero, and at most 365 days".into()) }
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use eraset_loadgen::check::{self, Settings};
 
-use crate::args::Target;
-use crate::load::{endpoint, print, span, wrong_call};
+use crate::args::{Target, span, wrong_call};
+use crate::output::print;
 
 /// Race clients on a scratch set of a live server, and check that the history is linearizable
 #[derive(clap::Args)]
@@ -48,7 +48,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let Args { target, connections, members, requests, duration, timeout, seed, json } = args;
     let settings = Settings { connections, members, requests, duration, timeout, seed };
     settings.validate().map_err(wrong_call)?;
-    let report = check::run(&endpoint(&target)?, &settings)?;
+    let report = check::run(&target.endpoint()?, &settings)?;
     print(&report, json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(if report.succeeded() { ExitCode::SUCCESS } else { ExitCode::FAILURE })

@@ -10,7 +10,8 @@ use anyhow::{Context, bail, ensure};
 use eraset_loadgen::demo::{self, Keep, Settings};
 use eraset_store::Structure;
 
-use crate::load::{print, span, wrong_call};
+use crate::args::{span, wrong_call};
+use crate::output::print;
 
 /// Stall a thread in a server for each scheme, under load, and measure what that costs
 #[derive(clap::Args)]

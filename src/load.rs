@@ -1,15 +1,12 @@
 //! `eraset load`
 
-use std::fmt::Display;
-use std::io::{self, Write};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use eraset_loadgen::Endpoint;
 use eraset_loadgen::load::{self, Distribution, Mix, Settings, StallPlan};
-use serde::Serialize;
 
-use crate::args::{self, Target, WrongCall};
+use crate::args::{self, Target, span, wrong_call};
+use crate::output::print;
 
 /// Load a server, and report throughput, latency and retired nodes
 #[derive(clap::Args)]
@@ -91,31 +88,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         timeout: args.timeout,
     };
     settings.validate().map_err(wrong_call)?;
-    let report = load::run(&endpoint(&args.target)?, &settings)?;
+    let report = load::run(&args.target.endpoint()?, &settings)?;
     print(&report, args.json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     report.errors().iter().for_each(|error| eprintln!("error: {error}"));
     Ok(if report.succeeded() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
-}
-
-// What follows is shared with `check` and `demo`.
-
-pub fn endpoint(target: &Target) -> anyhow::Result<Endpoint> {
-    Ok(Endpoint::new(&target.url, target.token()?.as_deref()).map_err(wrong_call)?)
-}
-
-pub fn wrong_call(error: anyhow::Error) -> WrongCall {
-    WrongCall(error.to_string())
-}
-
-/// Parses a duration that is above zero, and short enough to add to the clock.
-pub fn span(text: &str) -> Result<Duration, String> {
-    let span = args::duration(text)?;
-    let fits = !span.is_zero() && span <= Duration::from_hours(365 * 24);
-    if fits { Ok(span) } else { Err("it must be above zero, and at most 365 days".into()) }
-}
-
-pub fn print(report: &(impl Display + Serialize), json: bool) -> anyhow::Result<()> {
-    let text = if json { serde_json::to_string(report)? + "\n" } else { report.to_string() };
-    Ok(io::stdout().write_all(text.as_bytes())?)
 }

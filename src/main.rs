@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod args;
+mod bench;
 mod check;
 mod completions;
 mod dashboards;
@@ -10,6 +11,7 @@ mod demo;
 mod export;
 mod import;
 mod load;
+mod output;
 mod schemes;
 mod serve;
 mod theorem;
@@ -38,6 +40,7 @@ enum Command {
     Theorem(theorem::Args),
     Load(load::Args),
     Check(check::Args),
+    Bench(bench::Args),
     Import(import::Args),
     Export(export::Args),
     Dashboards(dashboards::Args),
@@ -52,6 +55,7 @@ fn main() -> ExitCode {
         Command::Demo(args) => demo::run(args),
         Command::Load(args) => load::run(args),
         Command::Check(args) => check::run(args),
+        Command::Bench(args) => bench::run(args),
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(args),
         Command::Dashboards(args) => dashboards::run(args),

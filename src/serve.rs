@@ -11,7 +11,7 @@ use anyhow::{Context, bail};
 use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
 use eraset_server::Server;
-use eraset_store::{OpenError, Shards, Store, Structure};
+use eraset_store::{Shards, Store, Structure};
 use tracing::level_filters::LevelFilter;
 
 use crate::args::{self, WrongCall};
@@ -70,7 +70,7 @@ pub struct Args {
 
     /// Deadline for a request's head, and for a pause in its body or in reading its reply
     #[arg(long, env = "ERASET_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "30s")]
-    #[arg(value_parser = timeout)]
+    #[arg(value_parser = args::span)]
     request_timeout: Duration,
 
     /// Connections served at once, if the file limit allows; further ones wait
@@ -142,12 +142,7 @@ impl Args {
         config.max_memory = self.max_memory;
         config.data_dir = self.data_dir.clone();
         config.tuning.membarrier = !self.no_membarrier;
-        Store::open(config).map_err(|error| match error {
-            OpenError::UnknownScheme(..) | OpenError::UnsafePair { .. } => {
-                WrongCall(error.to_string()).into()
-            }
-            _ => error.into(),
-        })
+        Store::open(config).map_err(args::store_error)
     }
 }
 
@@ -159,11 +154,6 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 fn size(text: &str) -> Result<u64, String> {
     let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes).filter(|&bytes| bytes > 0);
     bytes.ok_or_else(|| "write a size above zero as 512MiB or 2GiB".into())
-}
-
-fn timeout(text: &str) -> Result<Duration, String> {
-    let timeout = args::duration(text)?;
-    if timeout.is_zero() { Err("it must be above zero".into()) } else { Ok(timeout) }
 }
 
 fn host(text: &str) -> Result<String, String> {

@@ -9,7 +9,7 @@ use eraset_store::theorem::{self, Execution, Outcome, Story};
 use eraset_store::{OpenError, Structure};
 use serde_json::json;
 
-use crate::args::WrongCall;
+use crate::args::store_error;
 
 /// Run the two executions behind the ERA theorem on the real lists and schemes
 ///
@@ -45,7 +45,7 @@ pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
             match run(false).and_then(|harris| Ok((harris, run(true)?))) {
                 Ok((harris, scot)) => trials.push(Trial { scheme: scheme.clone(), harris, scot }),
                 Err(error @ OpenError::Unavailable { .. }) => eprintln!("{error}"),
-                Err(error) => anyhow::bail!(WrongCall(error.to_string())),
+                Err(error) => return Err(store_error(error)),
             }
         }
         if args.json {

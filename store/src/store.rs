@@ -112,6 +112,12 @@ impl Store {
         self.0.engine.catalog().index_bytes()
     }
 
+    /// What the cap on memory applies to: active, retired and pooled nodes, and the index.
+    pub fn held_bytes(&self) -> u64 {
+        let stats = self.stats();
+        stats.active_bytes + stats.retired_bytes + stats.pooled_bytes + self.index_bytes()
+    }
+
     /// How many members `set` has. It is exact when no write is under way.
     pub fn size(&self, set: &str) -> u64 {
         self.0.engine.catalog().size(set)
@@ -135,10 +141,7 @@ impl Store {
         check_limits(set, items)?;
         self.writable()?;
         let Some(budget) = &self.0.budget else { return Ok(Admission::UNCAPPED) };
-        budget.admit(self.0.engine.cost(set, items), || {
-            let stats = self.stats();
-            stats.active_bytes + stats.retired_bytes + stats.pooled_bytes + self.index_bytes()
-        })
+        budget.admit(self.0.engine.cost(set, items), || self.held_bytes())
     }
 
     /// Starts a thread that looks up a member of `set`, and returns once it is parked in the middle

@@ -88,9 +88,16 @@ impl StallPlan {
 /// The weights of the three operations, parsed from `CONTAINS:ADD:REMOVE`.
 #[derive(Clone, Copy, Serialize)]
 pub struct Mix {
-    pub(super) contains: u32,
-    pub(super) add: u32,
-    pub(super) remove: u32,
+    contains: u32,
+    add: u32,
+    remove: u32,
+}
+
+impl Mix {
+    /// The weights of lookups, adds and removes.
+    pub fn weights(self) -> [u32; 3] {
+        [self.contains, self.add, self.remove]
+    }
 }
 
 impl FromStr for Mix {

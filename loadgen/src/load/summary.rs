@@ -4,9 +4,9 @@ use std::fmt::{self, Display, Formatter};
 
 use console::style;
 
+use super::Settings;
 use super::latency::Percentiles;
 use super::report::{Nodes, Phase, Report, Stall};
-use super::{Mix, Settings};
 use crate::text::{self, count, mebibytes, rate};
 
 const BAR: f64 = 40.0;
@@ -26,7 +26,7 @@ impl Display for Report {
 impl Report {
     fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let Settings { connections, keys, batch, distribution, seed, .. } = self.settings;
-        let Mix { contains, add, remove } = self.settings.mix;
+        let [contains, add, remove] = self.settings.mix.weights();
         let title = format!("{} of load on {}", text::seconds(self.elapsed_seconds), self.url);
         let ending = if self.interrupted { ", interrupted" } else { "" };
         writeln!(f, "{}{ending}", style(title).bold())?;

@@ -19,8 +19,7 @@ impl Workload {
     }
 
     pub fn op(&mut self) -> Op {
-        let Mix { contains, add, remove } = self.mix;
-        let [contains, add, remove] = [contains, add, remove].map(u64::from);
+        let [contains, add, remove] = self.mix.weights().map(u64::from);
         match self.rng.u64(..contains + add + remove) {
             draw if draw < contains => Op::Contains,
             draw if draw < contains + add => Op::Add,
