@@ -1,5 +1,6 @@
 -- Lookups of random members for wrk, written beforehand so that the script costs the run nothing.
 -- Arguments: the path, how many keys there are, and how many members a request has.
+-- luacheck: globals init request, read globals wrk
 
 local requests, sent = {}, 0
 
