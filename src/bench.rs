@@ -27,7 +27,7 @@ pub struct Args {
     #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = "harris-scot")]
     structure: Vec<Structure>,
 
-    /// Shards in the set; `auto` splits them as it grows
+    /// Shards in the set; `auto` splits lists as it grows
     #[arg(long, value_name = "auto|N", default_value = "auto")]
     shards: Shards,
 

@@ -39,7 +39,7 @@ pub struct Args {
     #[arg(value_parser = clap::value_parser!(u16).range(1..=1024))]
     workers: Option<u16>,
 
-    /// Shards in each set; `auto` splits them as the set grows
+    /// Shards in each set; `auto` splits lists as the set grows
     #[arg(long, env = "ERASET_SHARDS", value_name = "auto|N", default_value = "auto")]
     shards: Shards,
 

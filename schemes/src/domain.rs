@@ -66,8 +66,12 @@ pub struct Domain<S: Scheme> {
 }
 
 impl<S: Scheme> Domain<S> {
-    /// A domain for the nodes under `roots`, which must be empty and serve no other domain.
-    pub fn new(tuning: Tuning, roots: Arc<dyn Roots>) -> Result<Arc<Self>, Unavailable> {
+    /// A domain for the nodes under `roots`.
+    ///
+    /// # Safety
+    ///
+    /// `roots` lead only to nodes of this domain, which frees them when it is dropped.
+    pub unsafe fn new(tuning: Tuning, roots: Arc<dyn Roots>) -> Result<Arc<Self>, Unavailable> {
         S::prepare()?;
         Ok(Arc::new(Self {
             scheme: CachePadded::default(),

@@ -48,7 +48,7 @@
 //!
 //! fn try_out<S: Scheme>() {
 //!     let cell = Arc::new(Cell::<S>::default());
-//!     let domain = Domain::<S>::new(Tuning::default(), cell.clone()).unwrap();
+//!     let domain = unsafe { Domain::<S>::new(Tuning::default(), cell.clone()) }.unwrap();
 //!     let mut handle = domain.register();
 //!     assert_eq!(unsafe { swap(&cell, &mut handle.enter(), 1) }, None);
 //!     assert_eq!(unsafe { swap(&cell, &mut handle.enter(), 2) }, Some(1));

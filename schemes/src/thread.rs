@@ -14,6 +14,9 @@ use crate::{Block, Domain, Scheme, Shape};
 /// How many nodes one flush frees: well under a millisecond of work.
 const FLUSH_SLICE: usize = 4096;
 
+/// How many nodes an operation frees for each bag that is ready, so that a backlog cannot grow.
+const FREED_PER_BAG: usize = 8;
+
 /// How many allocations may pass between two looks at the peaks.
 const PEAK_INTERVAL: u64 = 256;
 
@@ -28,7 +31,7 @@ pub struct Thread<S: Scheme> {
     domain: Arc<Domain<S>>,
     record: NonNull<Record<S>>,
     cache: Cache,
-    /// How many nodes to free after this operation, beyond the usual two.
+    /// How many nodes to free after this operation, for those that it has retired.
     owed: usize,
     /// Allocations less retirements since the last flush, and the most that this has been.
     balance: i64,
@@ -144,19 +147,21 @@ impl<S: Scheme> Thread<S> {
         } else if mem::take(&mut self.sample_peaks) {
             self.domain.stats();
         }
-        let owed = mem::take(&mut self.owed);
-        self.free_ready(owed.min(FLUSH_SLICE) + 2);
+        // Under reference counting, a thread that retires nothing inherits whole bags.
+        let owed = mem::take(&mut self.owed) + FREED_PER_BAG * self.limbo.ready_bags();
+        self.free_ready(owed.min(FLUSH_SLICE));
     }
 
     pub(crate) fn flush(&mut self) -> bool {
         self.gather();
-        if !self.limbo.has_ready() {
+        let put_off = self.limbo.has_ready();
+        if !put_off {
             S::idle(self);
         }
         self.free_ready(FLUSH_SLICE);
         (self.balance, self.highest_balance) = (0, 0);
         let untrimmed = self.domain.memory.trim(&mut self.cache);
-        untrimmed || self.limbo.has_ready() || self.limbo.has_unscanned()
+        put_off || untrimmed || self.limbo.has_ready() || self.limbo.has_unscanned()
     }
 
     /// Puts this thread's garbage and any leaver's before the scheme. Garbage is at its highest

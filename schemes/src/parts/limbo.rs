@@ -172,6 +172,10 @@ impl Limbo {
         !self.ready.is_empty()
     }
 
+    pub(crate) fn ready_bags(&self) -> usize {
+        self.ready.len()
+    }
+
     #[inline]
     pub(crate) fn pop_ready(&mut self) -> Option<Block> {
         let node = self.ready.last_mut()?.pop();

@@ -10,7 +10,7 @@ use crate::{Reservation, Rollback};
 /// With more bags than this held back, a thread slows down for its signals to arrive.
 const PATIENT_BACKLOG: usize = 4;
 
-/// The longest that it then waits, each batch.
+/// The longest that it then waits for one round of signals.
 const LONGEST_WAIT: Duration = Duration::from_millis(20);
 
 #[derive(Default)]

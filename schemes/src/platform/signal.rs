@@ -4,6 +4,9 @@
 //! routine saves the callee-saved registers, notes its stack pointer and calls the phase. The
 //! handler rewrites the interrupted context so that the thread resumes in that routine's exit,
 //! which returns once, saying "interrupted". Returning from the handler restores the signal mask.
+//!
+//! Another signal's handler that has interrupted the phase would be abandoned with it, so such a
+//! handler must block this signal.
 
 use std::arch::naked_asm;
 use std::ffi::{c_int, c_void};

@@ -169,12 +169,15 @@ unsafe impl Scheme for Aoa {
         }
     }
 
-    /// Collects once retiring has stopped, so that light traffic does not pay for a trace each time.
+    /// Short of the trigger, it collects only once retiring has stopped, so that light traffic does
+    /// not pay for a trace each time.
     fn idle(thread: &mut Thread<Self>) {
         let stats = thread.domain().stats();
         let before = std::mem::replace(&mut thread.local.retirements, stats.retirements);
         if stats.retired_nodes > 0 && before == stats.retirements {
             collect(thread);
+        } else {
+            Self::reclaim(thread);
         }
     }
 }

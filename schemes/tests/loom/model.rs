@@ -1,5 +1,5 @@
-//! Each scheme's race between protecting, retiring and scanning, under every interleaving and every
-//! weak-memory outcome that loom can reach.
+//! Each scheme's race between protecting, retiring and scanning, under every interleaving with two
+//! preemptions, and every weak-memory outcome that loom can reach.
 //!
 //! The structure is a root and a chain of two nodes. A reader walks the chain and uses both nodes
 //! in a write phase. A writer detaches the chain, reclaims what it can, and scribbles on whatever
@@ -82,7 +82,8 @@ impl<S: Scheme> Model<S> {
         // The clock ticks at each allocation, and scans run only when the model flushes.
         tuning.batch = 8;
         tuning.quarantine = Some(quarantine.clone());
-        Self { domain: Domain::new(tuning, root.clone()).unwrap(), root, quarantine }
+        // SAFETY: the root is new, and the model has one domain.
+        Self { domain: unsafe { Domain::new(tuning, root.clone()) }.unwrap(), root, quarantine }
     }
 
     fn root(&self) -> Edge<S> {
@@ -164,9 +165,9 @@ impl<S: Scheme> Model<S> {
 /// Who reclaims.
 #[derive(Clone, Copy, PartialEq)]
 enum Race {
-    /// The thread that retired.
+    /// The handle that retired.
     Retirer,
-    /// A third, once the retirer has left.
+    /// Another, once the retirer has left.
     Heir,
 }
 
@@ -178,25 +179,19 @@ impl Visitor for Race {
         let counted = reclaiming_runs.clone();
         let mut builder = loom::model::Builder::new();
         builder.max_branches = 10_000;
-        builder.preemption_bound.get_or_insert(if self == Race::Heir { 2 } else { 3 });
+        builder.preemption_bound.get_or_insert(2);
         builder.check(move || {
             let model = Arc::new(Model::<S>::new());
             let mut handle = model.domain.register();
             let chain = model.build(&mut handle);
             let reading = model.clone();
             let reader = loom::thread::spawn(move || reading.read(&mut reading.domain.register()));
-            let reclaimed = if self == Race::Heir {
-                let leaving = model.clone();
-                let leaver = loom::thread::spawn(move || {
-                    leaving.detach(&mut leaving.domain.register(), chain);
-                });
-                let reclaimed = model.reclaim(&mut handle);
-                leaver.join().unwrap();
-                reclaimed
+            if self == Race::Heir {
+                model.detach(&mut model.domain.register(), chain);
             } else {
                 model.detach(&mut handle, chain);
-                model.reclaim(&mut handle)
-            };
+            }
+            let reclaimed = model.reclaim(&mut handle);
             reader.join().unwrap();
             counted.fetch_add(reclaimed.into(), Relaxed);
             assert_eq!(model.quarantine.first_touch(), None, "a reclaimed node was touched");

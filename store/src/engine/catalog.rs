@@ -13,6 +13,7 @@ use std::sync::{Arc, OnceLock, RwLock};
 use crossbeam_queue::SegQueue;
 use eraset_schemes::Link;
 
+use super::intents::Intents;
 use super::set::Set;
 use super::timers::{TIMER_BYTES, Timers};
 use crate::structure::{Owner, Sharded};
@@ -56,6 +57,7 @@ pub(crate) struct Sets<L> {
     nominees: SegQueue<Arc<Set<L>>>,
     /// Sets that have lost their name, for the janitor to empty.
     pub dropped: SegQueue<Arc<Set<L>>>,
+    pub intents: Intents,
     pub timers: Timers<L>,
     pub on_expiry: OnceLock<ExpiryHook>,
     shell_bytes: AtomicU64,
@@ -70,6 +72,7 @@ impl<L: Link> Sets<L> {
             names: RwLock::new(names),
             nominees: SegQueue::new(),
             dropped: SegQueue::new(),
+            intents: Intents::default(),
             timers: Timers::new(),
             on_expiry: OnceLock::new(),
             shell_bytes: AtomicU64::new(0),

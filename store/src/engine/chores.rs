@@ -57,7 +57,8 @@ impl<T: Algorithm> Chores<T> {
         let mut budget = SLICE;
         for _ in 0..self.emptying.len() {
             let Some((set, from)) = self.emptying.pop_front() else { break };
-            let stopped_at = (set.size() > 0).then(|| {
+            let may_evict = set.size() > 0 && !core.sets.intents.any_for(set.generation);
+            let stopped_at = may_evict.then(|| {
                 self.thread.walk(&set, Key::start_of(from), false, |members, node| {
                     members.evict(node.key());
                     budget -= 1;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use eraset_schemes::Guard;
 
 use super::Sets;
+use super::intents::Intent;
 use super::set::Set;
 use crate::structure::{Algorithm, Copied, Key, LinkOf, Operation, Probe, Summary};
 use crate::{Entry, IfPresent, Item};
@@ -23,8 +24,24 @@ pub(crate) struct Members<'a, 'g, T: Algorithm, P: Probe = ()> {
     operation: Operation<'a, 'g, T, P>,
     sets: &'a Sets<LinkOf<T>>,
     set: &'a Arc<Set<LinkOf<T>>>,
-    /// Members added less members removed, which the caller adds to the set's size.
-    pub growth: i64,
+    writer: &'a Writer,
+    /// Members added less members removed, which goes into the set's size when the run ends.
+    growth: i64,
+}
+
+/// What a thread needs for writing to sets without getting in the way of others.
+pub(crate) struct Writer {
+    /// Picks its stripe of a set's size.
+    pub number: usize,
+    pub intent: Arc<Intent>,
+}
+
+impl<T: Algorithm, P: Probe> Drop for Members<'_, '_, T, P> {
+    #[inline]
+    fn drop(&mut self) {
+        self.writer.intent.withdraw();
+        self.sets.resize(self.set, self.writer.number, self.growth);
+    }
 }
 
 impl<'a, 'g, T: Algorithm, P: Probe> Members<'a, 'g, T, P> {
@@ -32,10 +49,11 @@ impl<'a, 'g, T: Algorithm, P: Probe> Members<'a, 'g, T, P> {
     pub fn new(
         sets: &'a Sets<LinkOf<T>>,
         set: &'a Arc<Set<LinkOf<T>>>,
+        writer: &'a Writer,
         guard: &'a mut Guard<'g, T::Scheme>,
         probe: &'a P,
     ) -> Self {
-        Self { operation: Operation::new(&set.heads, guard, probe), sets, set, growth: 0 }
+        Self { operation: Operation::new(&set.heads, guard, probe), sets, set, writer, growth: 0 }
     }
 
     #[inline]
@@ -85,17 +103,22 @@ impl<'a, 'g, T: Algorithm, P: Probe> Members<'a, 'g, T, P> {
         let (set, timers) = (self.set, &self.sets.timers);
         let content = timers.content(item);
         let bare = item.value.is_none() && item.ttl.is_none();
-        let outcome = self.operation.put(key, &content, |old| match old {
-            _ if set.is_dropped() => Break(Err(Dropped)),
-            Some(node) if !timers.has_expired(node) => {
-                let same = bare && !node.has_value && node.deadline.is_none();
-                if same || if_present == IfPresent::Keep {
-                    Break(Ok(false))
-                } else {
-                    Continue((old, false))
-                }
+        let outcome = self.operation.put(key, &content, |old| {
+            if old.is_none() {
+                self.writer.intent.declare(set.generation);
             }
-            _ => Continue((old, true)),
+            match old {
+                _ if set.is_dropped() => Break(Err(Dropped)),
+                Some(node) if !timers.has_expired(node) => {
+                    let same = bare && !node.has_value && node.deadline.is_none();
+                    if same || if_present == IfPresent::Keep {
+                        Break(Ok(false))
+                    } else {
+                        Continue((old, false))
+                    }
+                }
+                _ => Continue((old, true)),
+            }
         });
         let (old, was_absent) = match outcome {
             Break(unchanged) => return unchanged,

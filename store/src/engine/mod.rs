@@ -3,6 +3,7 @@
 
 mod catalog;
 mod chores;
+mod intents;
 mod members;
 mod scan;
 mod set;

@@ -48,9 +48,13 @@ impl<T: Algorithm> Thread<T> {
             cursor.map_or(Key::start_of(0), |cursor| Key::new(cursor.order, &cursor.member));
         let (mut entries, mut bytes, mut last_order) = (Vec::new(), 0, None);
         let next = self.walk(set, start, true, |members, node| {
-            if core.sets.timers.has_expired(node.summary) {
-                return ControlFlow::Continue(());
-            }
+            // A copy may expire although its member was renewed in time. `get` settles that.
+            let renewed =
+                match core.sets.timers.has_expired(node.summary).then(|| members.get(node.key())) {
+                    Some(Ok(None) | Err(Dropped)) => return ControlFlow::Continue(()),
+                    Some(Ok(entry)) => entry,
+                    None => None,
+                };
             if entries.len() >= limit.max(1) || bytes >= PAGE_BYTES {
                 let member = if last_order == Some(node.order) { node.member } else { Vec::new() };
                 return ControlFlow::Break(Cursor {
@@ -59,9 +63,10 @@ impl<T: Algorithm> Thread<T> {
                     member,
                 });
             }
-            bytes += node.member.len() + node.value.len();
             last_order = Some(node.order);
-            entries.push(members.entry(node));
+            let entry = renewed.unwrap_or_else(|| members.entry(node));
+            bytes += entry.member.len() + entry.value.as_ref().map_or(0, String::len);
+            entries.push(entry);
             ControlFlow::Continue(())
         });
         if set.is_dropped() { Err(Dropped) } else { Ok(Page { entries, next }) }

@@ -7,7 +7,9 @@ use std::thread;
 
 use eraset_schemes::schemes::Hp;
 
-use super::{Engine, build};
+use super::worker::Thread;
+use super::{Core, Engine, build};
+use crate::structure::Probe;
 use crate::{Config, IfPresent, ScotList};
 
 /// Runs `work` on three threads beside a busy janitor, and checks that nothing is left afterwards.
@@ -55,4 +57,26 @@ fn an_insert_that_races_with_a_drop_is_not_leaked() {
             }
         }
     });
+}
+
+#[test]
+fn emptying_a_dropped_set_does_not_let_a_second_add_win() {
+    struct BeforeTheCas<F>(F);
+
+    impl<F: Fn()> Probe for BeforeTheCas<F> {
+        fn decided(&self) {
+            self.0();
+        }
+    }
+
+    let core = Arc::new(Core::<ScotList<Hp>>::new(&Config::default()).unwrap());
+    let (set, item) = (core.sets.get_or_create("s"), "m".into());
+    let overtake = BeforeTheCas(|| {
+        assert!(core.clone().worker().add("s", &item, IfPresent::Keep));
+        core.catalog().drop_set("s");
+        core.clone().chores()();
+    });
+    let outcome = Thread::new(core.clone())
+        .enter(&set, &overtake, |members| members.add(core.key("m"), &item, IfPresent::Keep));
+    assert!(outcome.is_err(), "it must start again under the name");
 }

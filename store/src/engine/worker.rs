@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use eraset_schemes::Handle;
 
 use super::Core;
-use super::members::{Dropped, Members};
+use super::members::{Dropped, Members, Writer};
 use super::set::Set;
 use crate::stall::Park;
 use crate::structure::{Algorithm, Key, LinkOf, Probe};
@@ -55,13 +55,14 @@ pub(crate) struct Registered<T: Algorithm> {
 pub(crate) struct Thread<T: Algorithm> {
     pub handle: Handle<T::Scheme>,
     pub core: Arc<Core<T>>,
-    number: usize,
+    writer: Writer,
 }
 
 impl<T: Algorithm> Thread<T> {
     pub fn new(core: Arc<Core<T>>) -> Self {
         static THREADS: AtomicUsize = AtomicUsize::new(0);
-        Self { handle: core.domain.register(), core, number: THREADS.fetch_add(1, Relaxed) }
+        let (number, intent) = (THREADS.fetch_add(1, Relaxed), core.sets.intents.register());
+        Self { handle: core.domain.register(), core, writer: Writer { number, intent } }
     }
 
     /// Runs `work` on `set` under one guard.
@@ -72,14 +73,8 @@ impl<T: Algorithm> Thread<T> {
         probe: &P,
         work: impl FnOnce(&mut Members<T, P>) -> R,
     ) -> R {
-        let sets = &*self.core.sets;
         let mut guard = self.handle.enter();
-        let mut members = Members::new(sets, set, &mut guard, probe);
-        let result = work(&mut members);
-        let growth = members.growth;
-        drop(guard);
-        sets.resize(set, self.number, growth);
-        result
+        work(&mut Members::new(&self.core.sets, set, &self.writer, &mut guard, probe))
     }
 }
 

@@ -49,6 +49,10 @@ pub trait Probe {
     #[inline]
     fn uses(&self, _node: Ptr) {}
 
+    /// An add has decided to go ahead, and not yet run its CAS.
+    #[inline]
+    fn decided(&self) {}
+
     /// A remove has marked its node, and not yet unlinked it.
     #[inline]
     fn marked(&self) {}

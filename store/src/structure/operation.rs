@@ -118,6 +118,7 @@ impl<'a, 'g, T: Algorithm, P: Probe> Operation<'a, 'g, T, P> {
                     local.into_iter().for_each(|(_, block)| self.0.guard.discard(block));
                     return decision;
                 }
+                self.0.probe.decided();
                 let (new, _) = *local
                     .get_or_insert_with(|| Node::create(self.0.guard, key, content, T::LINKS));
                 if T::put(&mut self.0, window, key, new) {
@@ -169,10 +170,11 @@ unsafe impl<T: Algorithm, O: Owner<LinkOf<T>>> Roots for Traced<T, O> {
     }
 }
 
-/// The domain for structures `T` under `owner`.
+/// The domain for structures `T` under `owner`, which is new and gets no other.
 pub fn new_domain<T: Algorithm>(
     tuning: Tuning,
     owner: Arc<impl Owner<LinkOf<T>>>,
 ) -> Result<Arc<Domain<T::Scheme>>, Unavailable> {
-    Domain::new(tuning, Arc::new(Traced::<T, _>(owner, PhantomData)))
+    // SAFETY: both callers, the engine and the specimen, have just made the owner.
+    unsafe { Domain::new(tuning, Arc::new(Traced::<T, _>(owner, PhantomData))) }
 }

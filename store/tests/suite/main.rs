@@ -33,6 +33,7 @@ fn main() -> ExitCode {
         reclamation::a_stall_pins_what_the_class_allows,
         reclamation::a_stall_does_not_pin_a_dropped_set,
         reclamation::a_leavers_garbage_is_adopted,
+        reclamation::a_trickle_between_flushes_is_reclaimed,
         reclamation::large_nodes_trigger_a_scan_by_their_bytes,
         reclamation::the_allocator_gets_everything_back,
     ];
@@ -64,6 +65,13 @@ fn pairs() -> impl Iterator<Item = Pair> {
         Profile::of::<tickets::Tickets>(),
         Store::with_scheme::<tickets::Tickets>,
     ));
+    // A platform may lack what a scheme needs.
+    schemes.retain(|(_, profile, open)| {
+        let mut config = Config::default();
+        config.scheme = profile.name.into();
+        !matches!(open(config), Err(OpenError::Unavailable { .. }))
+            || cfg!(all(target_os = "linux", target_arch = "x86_64"))
+    });
     schemes.into_iter().flat_map(|(name, profile, open)| {
         let safe =
             Structure::ALL.into_iter().filter(move |structure| structure.is_safe_under(&profile));

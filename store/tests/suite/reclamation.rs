@@ -2,6 +2,7 @@
 
 use std::thread;
 
+use eraset_schemes::Slot;
 use eraset_store::{IfPresent, Item, Robustness};
 
 use crate::{BATCH, Pair, allocator, fill, flush_until};
@@ -46,7 +47,9 @@ pub fn a_stall_does_not_pin_a_dropped_set(pair: &Pair) {
     let stall = store.stall("s").unwrap();
     assert!(store.drop_set("s"));
     assert_eq!(store.stats().active_nodes_peak, 3000 * pair.nodes_per_member());
-    let may_pin = if pair.profile.robustness == Robustness::Robust { 1 } else { u64::MAX };
+    // If the lookup had to link its shard's head in first, that walk's nodes are still in its slots.
+    let is_robust = pair.profile.robustness == Robustness::Robust;
+    let may_pin = if is_robust { Slot::COUNT as u64 } else { u64::MAX };
     flush_until(&mut session, "the members are retired", || {
         let stats = store.stats();
         stats.active_nodes == 0 && stats.retired_nodes <= may_pin
@@ -67,6 +70,18 @@ pub fn a_leavers_garbage_is_adopted(pair: &Pair) {
     thread::scope(|scope| scope.spawn(leave).join().unwrap());
     let all = 50 * pair.nodes_per_member();
     flush_until(&mut store.session(), "it is freed", || store.stats().reclamations == all);
+}
+
+/// No batch ever fills, and no two flushes find the store unchanged.
+pub fn a_trickle_between_flushes_is_reclaimed(pair: &Pair) {
+    let store = pair.open();
+    let mut session = store.session();
+    for number in 0..1000 {
+        fill(&mut session, "s", [number]);
+        assert!(session.remove("s", &number.to_string()));
+        session.flush();
+    }
+    assert!(store.stats().retired_nodes_peak < 100, "{:?}", store.stats());
 }
 
 pub fn large_nodes_trigger_a_scan_by_their_bytes(pair: &Pair) {
