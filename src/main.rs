@@ -16,8 +16,8 @@ mod schemes;
 mod serve;
 mod theorem;
 
-use std::io;
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
+use std::{io, panic};
 
 use clap::{Parser, Subcommand};
 
@@ -47,7 +47,17 @@ enum Command {
     Completions(completions::Args),
 }
 
+/// A server that has lost a worker or its janitor must not carry on as if it were whole.
+fn abort_on_panic() {
+    let report = panic::take_hook();
+    panic::set_hook(Box::new(move |info| {
+        report(info);
+        process::abort();
+    }));
+}
+
 fn main() -> ExitCode {
+    abort_on_panic();
     let outcome = match Cli::parse().command {
         Command::Serve(args) => serve::run(args),
         Command::Schemes(args) => schemes::run(args),

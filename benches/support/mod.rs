@@ -20,13 +20,13 @@ pub fn print_tables(tables: &[(&str, fn() -> Table)]) {
 }
 
 /// A name, and one round of measuring `N` things.
-pub type Contender<'a, const N: usize> = (&'a str, &'a dyn Fn() -> [f64; N]);
+pub type Contender<'a, const N: usize> = (&'static str, &'a dyn Fn() -> [f64; N]);
 
 /// Gives each contender a round in turn, so that a slow spell of the machine falls on all alike.
-pub fn interleave<'a, const N: usize>(
+pub fn interleave<const N: usize>(
     rounds: usize,
-    contenders: &[Contender<'a, N>],
-) -> Vec<(&'a str, [Spread; N])> {
+    contenders: &[Contender<N>],
+) -> Vec<(&'static str, [Spread; N])> {
     let round = |_| Vec::from_iter(contenders.iter().map(|(_, measure)| measure()));
     let rounds: Vec<_> = (0..rounds).map(round).collect();
     let spreads = |contender: usize| {
