@@ -143,7 +143,8 @@ fn release() -> Table {
         };
         let (client, before) = (server.client(), server.resident_bytes());
         client.post("/v1/faults/stalls", &json!({"set": "s", "duration": "10m"}));
-        churn(10 * MILLION).send(4);
+        // Now and then a remove overtakes its add, and retires nothing.
+        churn(10 * MILLION + 100_000).send(4);
         assert!(client.metric("eraset_retired_nodes") >= (10 * MILLION) as f64);
         let (mut script, pinned) = (churn(3 * MILLION), server.resident_bytes());
 

@@ -2,6 +2,7 @@
 
 mod connection;
 mod listener;
+mod scheduling;
 mod signals;
 mod socket;
 mod upload;

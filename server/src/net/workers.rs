@@ -13,6 +13,7 @@ use tokio::time::timeout;
 use tracing::{debug, warn};
 
 use super::connection::Service;
+use super::scheduling::wait_for_a_turn;
 use crate::session;
 use crate::state::{Context, Shared};
 
@@ -63,6 +64,7 @@ impl Worker {
         let (inbox, assignments) = mpsc::unbounded_channel();
         let (report, started) = sync::mpsc::channel();
         let thread = thread::Builder::new().name(format!("worker-{id}")).spawn(move || {
+            wait_for_a_turn();
             let runtime = runtime::Builder::new_current_thread()
                 .enable_all()
                 .max_blocking_threads(2)

@@ -19,6 +19,9 @@ use super::timers::{TIMER_BYTES, Timers};
 use crate::structure::{Owner, Sharded};
 use crate::{Item, Shards};
 
+/// Beyond this many shards, clearing the new heads would hold up a request, so the janitor does it.
+const MANY_SHARDS: u64 = 1 << 19;
+
 /// Told the set and the member each time an expired member is removed.
 pub(crate) type ExpiryHook = Box<dyn Fn(&str, &str) + Send + Sync>;
 
@@ -55,6 +58,8 @@ pub(crate) struct Sets<L> {
     names: RwLock<Names<L>>,
     /// Sets that were seen empty.
     nominees: SegQueue<Arc<Set<L>>>,
+    /// Large sets that have outgrown their shards.
+    crowded: SegQueue<Arc<Set<L>>>,
     /// Sets that have lost their name, for the janitor to empty.
     pub dropped: SegQueue<Arc<Set<L>>>,
     pub intents: Intents,
@@ -71,6 +76,7 @@ impl<L: Link> Sets<L> {
         Self {
             names: RwLock::new(names),
             nominees: SegQueue::new(),
+            crowded: SegQueue::new(),
             dropped: SegQueue::new(),
             intents: Intents::default(),
             timers: Timers::new(),
@@ -118,17 +124,34 @@ impl<L: Link> Sets<L> {
     }
 
     #[inline]
-    pub fn resize(&self, set: &Set<L>, writer: usize, change: i64) {
+    pub fn resize(&self, set: &Arc<Set<L>>, writer: usize, change: i64) {
         if change != 0 && set.count(writer, change) {
             self.grow(set);
         }
     }
 
-    fn grow(&self, set: &Set<L>) {
-        let added = set.grow(self.split);
-        if added > 0 {
-            self.shell_bytes.fetch_add(added as u64, Relaxed);
+    fn grow(&self, set: &Arc<Set<L>>) {
+        let size = set.restripe();
+        if !self.split || size <= set.heads.shards() {
+            return;
         }
+        if size <= MANY_SHARDS {
+            self.split_shards(set);
+        } else if !set.crowded.swap(true, SeqCst) {
+            self.crowded.push(set.clone());
+        }
+    }
+
+    fn split_shards(&self, set: &Set<L>) {
+        self.shell_bytes.fetch_add(set.heads.grow(set.size()) as u64, Relaxed);
+    }
+
+    /// Splits the shards of one large set that has outgrown them, and says whether there was one.
+    pub fn relieve_crowding(&self) -> bool {
+        let Some(set) = self.crowded.pop() else { return false };
+        self.split_shards(&set);
+        set.crowded.store(false, SeqCst);
+        true
     }
 
     /// Queues `set` to be forgotten, if it is empty.

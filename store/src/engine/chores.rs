@@ -27,7 +27,8 @@ impl<T: Algorithm> Chores<T> {
 
     /// Says whether there is more to do right now.
     pub fn run(&mut self) -> bool {
-        let busy = self.expire() | self.empty_dropped_sets();
+        let busy =
+            self.thread.core.sets.relieve_crowding() | self.expire() | self.empty_dropped_sets();
         self.thread.core.sets.forget_empty();
         // While it is busy, this thread reclaims in full batches like any other.
         busy || self.thread.handle.flush()

@@ -29,6 +29,8 @@ pub(crate) struct Set<L> {
     pub dropped: AtomicBool,
     /// It is queued to be forgotten if it is empty.
     pub nominated: AtomicBool,
+    /// It is queued to have its shards doubled.
+    pub crowded: AtomicBool,
     size: AtomicI64,
     stripes: OnceLock<Box<Stripes>>,
 }
@@ -43,6 +45,7 @@ impl<L: Link> Set<L> {
             heads,
             dropped: AtomicBool::new(false),
             nominated: AtomicBool::new(false),
+            crowded: AtomicBool::new(false),
             size: AtomicI64::new(0),
             stripes: OnceLock::new(),
         }
@@ -64,7 +67,7 @@ impl<L: Link> Set<L> {
         stripes.fold(self.size.load(SeqCst), |sum, stripe| sum + stripe.load(SeqCst)).max(0) as u64
     }
 
-    /// Records a change of size, and says whether it is time to call `grow`.
+    /// Records a change of size, and says whether it is time to look at the whole.
     #[inline]
     pub fn count(&self, writer: usize, change: i64) -> bool {
         let Some(stripes) = self.stripes.get() else {
@@ -74,13 +77,13 @@ impl<L: Link> Set<L> {
         (before + change).div_euclid(STRIDE) > before.div_euclid(STRIDE)
     }
 
-    /// Makes room for the present size, and returns the bytes of the heads that it added.
-    pub fn grow(&self, split: bool) -> usize {
+    /// The size, which from now on is counted in stripes if it is large.
+    pub fn restripe(&self) -> u64 {
         let size = self.size();
         if size >= STRIPED {
             self.stripes.get_or_init(Box::default);
         }
-        if split { self.heads.grow(size) } else { 0 }
+        size
     }
 }
 

@@ -15,6 +15,7 @@ use eraset_schemes::{Link, Ptr, prefetch};
 use super::END;
 
 const MAX_LEVEL: usize = 32;
+const PAGE: usize = 4096;
 
 pub struct Heads<L> {
     level: AtomicU64,
@@ -50,6 +51,8 @@ impl<L: Link> Heads<L> {
                 if new.is_null() {
                     alloc::handle_alloc_error(layout);
                 }
+                // Whoever grows pays for the page faults, not the first search of each page.
+                (0..layout.size()).step_by(PAGE).for_each(|at| new.add(at).write_volatile(0));
                 let segment = &self.segments[level as usize];
                 match segment.compare_exchange(ptr::null_mut(), new.cast(), AcqRel, Acquire) {
                     Ok(_) => added += layout.size(),
