@@ -7,8 +7,10 @@ use eraset_bench::{Spread, Table};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
+type Measure = fn() -> Table;
+
 /// Prints the tables that the command line names, or else all.
-pub fn print_tables(tables: &[(&str, fn() -> Table)]) {
+pub fn print_tables(tables: &[(&str, Measure)]) {
     let wanted: Vec<_> = env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     let names: Vec<_> = tables.iter().map(|&(name, _)| name).collect();
     assert!(wanted.iter().all(|name| names.contains(&name.as_str())), "the tables are {names:?}");
