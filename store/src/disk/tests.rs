@@ -5,12 +5,15 @@ use std::sync::mpsc;
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
+use eraset_schemes::schemes::Hp;
+
 use super::flusher::Generations;
 use super::*;
-use crate::{Config, IfPresent, Item, Store, WriteError};
+use crate::{Config, IfPresent, Item, ScotList, Store, WriteError};
 
 fn open(path: &Path) -> Store {
-    Store::open(Config { data_dir: Some(path.into()), ..Config::default() }).unwrap()
+    let config = Config { data_dir: Some(path.into()), ..Config::default() };
+    Store::with_structure::<ScotList<Hp>>(config).unwrap()
 }
 
 fn wait<T>(future: impl Future<Output = T>) -> T {
