@@ -160,13 +160,17 @@ struct Row {
 
 /// The rows of one structure, whose first trial is the baseline.
 fn rows(trials: &[Trial]) -> impl Iterator<Item = Row> {
-    let speed = |runs: &[Run]| Spread::of(runs.iter().map(|run| run.ops_per_second));
+    // Runs of one round are close in time, so a slow spell of the machine cancels out of their ratio.
+    let ratio = |runs: &[Run], others: &[Run]| {
+        let rounds = runs.iter().zip(others);
+        Spread::of(rounds.map(|(run, other)| run.ops_per_second / other.ops_per_second)).median
+    };
     trials.iter().map(move |Trial { pair, runs, unstalled }| Row {
         scheme: pair.scheme.clone(),
         structure: pair.structure.name(),
-        ops_per_second: speed(runs),
-        of_baseline: speed(runs).median / speed(&trials[0].runs).median,
-        of_unstalled: (!unstalled.is_empty()).then(|| speed(runs).median / speed(unstalled).median),
+        ops_per_second: Spread::of(runs.iter().map(|run| run.ops_per_second)),
+        of_baseline: ratio(runs, &trials[0].runs),
+        of_unstalled: (!unstalled.is_empty()).then(|| ratio(runs, unstalled)),
         retired_nodes_peak: runs.iter().map(|run| run.retired_nodes_peak).max().unwrap_or(0),
         memory_bytes: runs.iter().map(|run| run.memory_bytes).max().unwrap_or(0),
     })
