@@ -1,6 +1,7 @@
 //! `eraset serve`
 
 use std::io::{self, IsTerminal, Write};
+use std::mem::ManuallyDrop;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -103,7 +104,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .init();
 
     eraset_server::survive_file_size_limit()?;
-    let server = Server::bind(args.listen, args.open_store()?, config)
+    // Freeing a large store node by node would only delay the exit.
+    let store = ManuallyDrop::new(args.open_store()?);
+    let server = Server::bind(args.listen, Store::clone(&store), config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
     // The service is no less useful if nobody reads this.
     let _ = writeln!(io::stdout(), "listening on http://{}", server.address());

@@ -1,8 +1,9 @@
 //! A server's life, from binding its address to its last flush.
 
-use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+use std::{io, thread};
 
 use eraset_store::Store;
 use tokio::runtime::{self, Runtime};
@@ -11,6 +12,9 @@ use tracing::info;
 use crate::Config;
 use crate::net::{Listener, Signals, Workers};
 use crate::state::Shared;
+
+/// How long a shutdown waits for a slow disk. Every write that got its reply is synced already.
+const SHUTDOWN: Duration = Duration::from_secs(9);
 
 /// A store, served over HTTP.
 pub struct Server {
@@ -44,7 +48,7 @@ impl Server {
     }
 
     /// Serves until SIGTERM or SIGINT. Then it finishes the requests under way, ends all faults
-    /// and closes the store.
+    /// and closes the store. After 9 s it gives up waiting for that, and fails.
     pub fn run(self) -> io::Result<()> {
         let Self { address, shared, listener, signals, workers, runtime } = self;
         info!(
@@ -60,10 +64,15 @@ impl Server {
                 never = listener.run(&workers) => match never {},
                 signal = signals.next() => info!(%signal, "shutting down"),
             }
+        });
+        let (report, outcome) = mpsc::channel();
+        thread::Builder::new().name("shutdown".into()).spawn(move || {
             workers.stop();
             // Only now can no request start another fault.
-            shared.faults.stop_all().await;
-        });
-        shared.store.close().map_err(io::Error::other)
+            runtime.block_on(shared.faults.stop_all());
+            let _ = report.send(shared.store.close().map_err(io::Error::other));
+        })?;
+        let late = |_| io::Error::other("the disk is still busy; no acknowledged write is lost");
+        outcome.recv_timeout(SHUTDOWN).map_err(late)?
     }
 }

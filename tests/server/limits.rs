@@ -27,6 +27,15 @@ fn names_and_values_past_their_limits_are_refused() {
 }
 
 #[test]
+fn a_duration_at_the_edge_of_64_bits_is_refused() {
+    let server = Server::start(&[]);
+    for ttl in ["18446744073709551615s1000ms", "584542046090y19767615s1000ms", "101y"] {
+        let reply = server.put(&format!("/v1/sets/s/members/m?ttl={ttl}"), "");
+        reply.is_error(400, "bad_request", &["ttl", "100 years"]);
+    }
+}
+
+#[test]
 fn a_page_holds_1_to_10000() {
     let server = Server::start(&[]);
     for url in ["/v1/sets", "/v1/sets/s/members"] {

@@ -60,6 +60,10 @@ impl Record {
                 )
             }
             (None, Some(ttl), None) => {
+                // humantime can panic at the very top of its range, which takes more digits.
+                if ttl.bytes().filter(u8::is_ascii_digit).count() > 16 {
+                    bail!("`ttl` has more than 16 digits");
+                }
                 Some(after(humantime::parse_duration(&ttl).context("`ttl` is not a duration")?)?)
             }
             (None, None, Some(millis)) => Some(after(Duration::from_millis(millis))?),

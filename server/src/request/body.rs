@@ -13,10 +13,13 @@ use super::outline::{MOST_MEMBERS, Outline};
 use crate::error::{Code, Error, Result};
 use crate::state::Shared;
 
-/// A body up to this size is parsed in place, and no large one can make it wait for the budget.
-/// The connection cap bounds how many there are.
+/// A body up to this size is parsed in place. Unless parsing makes it larger than that, no other
+/// can make it wait for the budget. The connection cap bounds how many there are.
 const SMALL: usize = 64 << 10;
 const LONGEST_BATCH: usize = 32 << 20;
+
+/// What a member takes once it is parsed, however short it is on the wire.
+const PARSED_MEMBER: usize = 160;
 
 // Only large batches are outlined, so a small one must be unable to hold too many members.
 const _: () = assert!(SMALL / "0,".len() < MOST_MEMBERS);
@@ -24,7 +27,7 @@ const _: () = assert!(SMALL / "0,".len() < MOST_MEMBERS);
 /// A whole body. It holds its share of the budget until it is dropped.
 pub struct Received<'a> {
     bytes: Arc<Vec<u8>>,
-    _share: Share<'a>,
+    share: Share<'a>,
 }
 
 impl Received<'_> {
@@ -49,7 +52,14 @@ pub async fn value(shared: &Shared, body: Body) -> Result<Received<'_>> {
 
 pub async fn batch(shared: &Shared, body: Body) -> Result<Received<'_>> {
     let mut outline = Outline::default();
-    read(shared, body, "body", LONGEST_BATCH, |bytes| outline.follow(bytes)).await
+    let mut received =
+        read(shared, body, "body", LONGEST_BATCH, |bytes| outline.follow(bytes)).await?;
+    let commas = received.bytes.iter().filter(|&&byte| byte == b',').count();
+    let parsed = commas.min(MOST_MEMBERS) * PARSED_MEMBER;
+    if parsed > SMALL {
+        pay(shared, &mut received.share, "body", parsed).await?;
+    }
+    Ok(received)
 }
 
 /// The body of a fault route.
@@ -81,16 +91,14 @@ async fn read<'a>(
         return Err(too_large());
     }
 
-    let patience = shared.config.request_timeout;
-    let late = |code: Code, what| {
-        code.because(format_args!("{field}: {what} {}", humantime::format_duration(patience)))
-    };
     let mut bytes = Vec::new();
     let mut share = shared.budget.share();
     let mut paid = 0;
     while !body.is_end_stream() {
-        let frame = timeout(patience, body.frame()).await;
-        let Some(frame) = frame.map_err(|_| late(Code::Timeout, "nothing arrived for"))? else {
+        let frame = timeout(shared.config.request_timeout, body.frame()).await;
+        let Some(frame) =
+            frame.map_err(|_| late(shared, Code::Timeout, field, "nothing arrived for"))?
+        else {
             break;
         };
         let frame = frame.map_err(|error| Code::BadRequest.because(error).within(field))?;
@@ -102,10 +110,19 @@ async fn read<'a>(
         if bytes.len() > SMALL {
             let unpaid = &bytes[paid..];
             inspect(unpaid)?;
-            let grown = timeout(patience, share.grow(unpaid.len() as u32)).await;
-            grown.map_err(|_| late(Code::Busy, "other bodies filled --max-body-memory for"))?;
+            pay(shared, &mut share, field, unpaid.len()).await?;
             paid = bytes.len();
         }
     }
-    Ok(Received { bytes: Arc::new(bytes), _share: share })
+    Ok(Received { bytes: Arc::new(bytes), share })
+}
+
+async fn pay(shared: &Shared, share: &mut Share<'_>, field: &str, bytes: usize) -> Result<()> {
+    let grown = timeout(shared.config.request_timeout, share.grow(bytes as u32)).await;
+    grown.map_err(|_| late(shared, Code::Busy, field, "other bodies filled --max-body-memory for"))
+}
+
+fn late(shared: &Shared, code: Code, field: &str, what: &str) -> Error {
+    let patience = humantime::format_duration(shared.config.request_timeout);
+    code.because(format_args!("{field}: {what} {patience}"))
 }

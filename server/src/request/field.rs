@@ -42,12 +42,14 @@ pub fn ttl(text: Option<&str>) -> Result<Option<Duration>> {
 }
 
 pub fn duration(field: &str, text: &str, most: Duration, most_in_words: &str) -> Result<Duration> {
-    let problem = match humantime::parse_duration(text) {
-        Ok(duration) if (Duration::from_millis(1)..=most).contains(&duration) => {
+    // humantime can panic at the very top of its range, which takes more digits than this to reach.
+    let is_short = text.bytes().filter(u8::is_ascii_digit).count() <= 16;
+    let problem = match is_short.then(|| humantime::parse_duration(text)) {
+        Some(Ok(duration)) if (Duration::from_millis(1)..=most).contains(&duration) => {
             return Ok(duration);
         }
-        Ok(_) => format!("must be 1ms to {most_in_words}"),
-        Err(_) => "must be a duration such as 500ms, 30s or 2h".to_owned(),
+        Some(Ok(_)) | None => format!("must be 1ms to {most_in_words}"),
+        Some(Err(_)) => "must be a duration such as 500ms, 30s or 2h".to_owned(),
     };
     Err(Code::BadRequest.because(format_args!("{field}: {problem}, not {text:?}")))
 }

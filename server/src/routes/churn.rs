@@ -99,5 +99,6 @@ pub async fn get_churn(Injector(server): Injector, _: NoQuery) -> Result {
 )]
 pub async fn stop_churn(Injector(server): Injector, _: NoQuery) -> Result {
     server.faults.churn.stop(|_| true).await;
+    server.store.synced().await?;
     Ok(reply::ok(&Churn::default()))
 }

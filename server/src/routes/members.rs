@@ -103,7 +103,7 @@ pub async fn get_member(State(server): Server, _: NoQuery, uri: Uri) -> Result {
     })
 }
 
-/// Look a member up, without fetching its value
+/// Look a member up, without receiving its value
 #[utoipa::path(
     head, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
     responses(
@@ -172,8 +172,11 @@ fn only_if_absent(headers: &HeaderMap) -> Result<bool> {
     delete, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
     responses((status = 200, description = "The member is absent now", body = Removed)),
 )]
-pub async fn remove_member(State(server): Server, _: NoQuery, uri: Uri) -> Result {
-    let MemberPath { set, member } = MemberPath::of(&uri)?;
+pub async fn remove_member(State(server): Server, _: NoQuery, request: Request) -> Result {
+    let MemberPath { set, member } = MemberPath::of(request.uri())?;
+    if request.headers().contains_key(IF_MATCH) {
+        return Err(Code::BadRequest.because("If-Match: a remove takes no condition"));
+    }
     server.store.writable()?;
     let removed = session::with(|session| session.remove(&set, &member));
     server.operations.record(Operation::Remove, &[removed]);

@@ -9,7 +9,7 @@ use futures_channel::oneshot;
 
 use super::SyncError;
 
-/// Past this, writers wait for the flusher. Only those that do not wait for their syncs get here.
+/// Past this, a writer's thread waits for the flusher. It takes huge batches or a slow disk.
 pub const MAX_BYTES: usize = 16 << 20;
 /// What a mark costs beyond its text.
 const MARK_BYTES: usize = 48;

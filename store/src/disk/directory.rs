@@ -71,7 +71,11 @@ impl Directory {
         tables::create(&builder().create(&data).map_err(redb::Error::from)?)?;
         fs::rename(unfinished, self.path.join(FORMAT_FILE))?;
         self.handle.sync_all()?;
-        Ok(File::open(self.path.join(".."))?.sync_all()?)
+        match File::open(self.path.join("..")) {
+            // A directory under a parent that cannot be read was made by someone else.
+            Err(error) if error.kind() == ErrorKind::PermissionDenied => Ok(()),
+            parent => Ok(parent?.sync_all()?),
+        }
     }
 
     /// The database as it would be after recovery, checked throughout, with no byte of it changed.
