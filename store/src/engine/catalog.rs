@@ -146,12 +146,12 @@ impl<L: Link> Sets<L> {
         self.shell_bytes.fetch_add(set.heads.grow(set.size()) as u64, Relaxed);
     }
 
-    /// Splits the shards of one large set that has outgrown them, and says whether there was one.
-    pub fn relieve_crowding(&self) -> bool {
-        let Some(set) = self.crowded.pop() else { return false };
+    /// Splits the shards of one large set that has outgrown them, and returns it.
+    pub fn relieve_crowding(&self) -> Option<Arc<Set<L>>> {
+        let set = self.crowded.pop()?;
         self.split_shards(&set);
         set.crowded.store(false, SeqCst);
-        true
+        Some(set)
     }
 
     /// Queues `set` to be forgotten, if it is empty.

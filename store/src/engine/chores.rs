@@ -1,6 +1,7 @@
 //! The background work, in slices, so that no one kind of it holds up the others.
 
 use std::collections::VecDeque;
+use std::iter;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -10,28 +11,47 @@ use super::timers::Schedule;
 use super::worker::Thread;
 use crate::structure::{Algorithm, Key, LinkOf};
 
-/// How many members one slice expires, and how many it evicts from dropped sets.
+/// How many members one slice expires or evicts, and how many shards it opens.
 const SLICE: usize = 1024;
 
 pub(super) struct Chores<T: Algorithm> {
     thread: Thread<T>,
     schedule: Schedule<LinkOf<T>>,
+    /// Sets that have just been split, each with the order up to which its new heads are linked in.
+    opening: VecDeque<(Arc<Set<LinkOf<T>>>, u64)>,
     /// Dropped sets, each with the order up to which it has been emptied.
     emptying: VecDeque<(Arc<Set<LinkOf<T>>>, u64)>,
 }
 
 impl<T: Algorithm> Chores<T> {
     pub fn new(core: Arc<Core<T>>) -> Self {
-        Self { thread: Thread::new(core), schedule: Schedule::new(), emptying: VecDeque::new() }
+        Self {
+            thread: Thread::new(core),
+            schedule: Schedule::new(),
+            opening: VecDeque::new(),
+            emptying: VecDeque::new(),
+        }
     }
 
     /// Says whether there is more to do right now.
     pub fn run(&mut self) -> bool {
-        let busy =
-            self.thread.core.sets.relieve_crowding() | self.expire() | self.empty_dropped_sets();
+        let busy = self.split_large_sets() | self.expire() | self.empty_dropped_sets();
         self.thread.core.sets.forget_empty();
         // While it is busy, this thread reclaims in full batches like any other.
         busy || self.thread.handle.flush()
+    }
+
+    /// A search links its shard's head in if need be. Searching each shard once spares requests that.
+    fn split_large_sets(&mut self) -> bool {
+        self.opening.extend(self.thread.core.sets.relieve_crowding().map(|set| (set, 0)));
+        let Some((set, from)) = self.opening.pop_front() else { return false };
+        let width = u64::MAX / set.heads.shards() + 1;
+        let mut starts = iter::successors(Some(from), |start| start.checked_add(width));
+        let searched = starts.by_ref().take(SLICE).try_for_each(|start| {
+            self.thread.enter(&set, &(), |members| members.contains(Key::start_of(start)).map(drop))
+        });
+        self.opening.extend(searched.ok().and(starts.next()).map(|next| (set, next)));
+        true
     }
 
     fn expire(&mut self) -> bool {
@@ -54,7 +74,7 @@ impl<T: Algorithm> Chores<T> {
 
     fn empty_dropped_sets(&mut self) -> bool {
         let core = self.thread.core.clone();
-        self.emptying.extend(std::iter::from_fn(|| core.sets.dropped.pop()).map(|set| (set, 0)));
+        self.emptying.extend(iter::from_fn(|| core.sets.dropped.pop()).map(|set| (set, 0)));
         let mut budget = SLICE;
         for _ in 0..self.emptying.len() {
             let Some((set, from)) = self.emptying.pop_front() else { break };

@@ -80,3 +80,16 @@ fn emptying_a_dropped_set_does_not_let_a_second_add_win() {
         .enter(&set, &overtake, |members| members.add(core.key("m"), &item, IfPresent::Keep));
     assert!(outcome.is_err(), "it must start again under the name");
 }
+
+#[test]
+fn the_janitor_splits_a_large_set_and_loses_no_member() {
+    let core = Arc::new(Core::<ScotList<Hp>>::new(&Config::default()).unwrap());
+    let (mut worker, mut chores) = (core.clone().worker(), core.clone().chores());
+    let mut members = (0..530_000).map(|number| number.to_string());
+    assert!(members.clone().all(|it| worker.add("s", &it.as_str().into(), IfPresent::Keep)));
+    let shards = || core.sets.get("s").unwrap().heads.shards();
+    assert_eq!(shards(), 1 << 19);
+    while chores() {}
+    assert_eq!(shards(), 1 << 20);
+    assert!(members.all(|member| worker.contains("s", &member)));
+}
