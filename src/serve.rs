@@ -1,7 +1,7 @@
 //! `eraset serve`
 
 use std::io::{self, IsTerminal, Write};
-use std::mem::ManuallyDrop;
+use std::mem;
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::num::NonZero;
 use std::path::PathBuf;
@@ -104,10 +104,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .init();
 
     eraset_server::survive_file_size_limit()?;
-    // Freeing a large store node by node would only delay the exit.
-    let store = ManuallyDrop::new(args.open_store()?);
-    let server = Server::bind(args.listen, Store::clone(&store), config)
+    let store = args.open_store()?;
+    let server = Server::bind(args.listen, store.clone(), config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
+    // The server closes the store. Freeing it node by node as well would only delay the exit.
+    mem::forget(store);
     // The service is no less useful if nobody reads this.
     let _ = writeln!(io::stdout(), "listening on http://{}", server.address());
     server.run()?;
