@@ -16,7 +16,7 @@ use clients::{KEYS, eraset_load, redis_benchmark, wrk};
 use eraset_bench::Table;
 use serde_json::json;
 use servers::Server;
-use support::{Contender, compare, interleave, print_tables};
+use support::{compare, print_tables, tabulate};
 use writer::{BATCH, Script, Write};
 
 const ROUNDS: usize = 5;
@@ -47,16 +47,6 @@ fn milliseconds(duration: Duration) -> f64 {
 fn filled(server: Server) -> Server {
     Script::new(&server).push(Write::Add, "s", (0..KEYS).step_by(2)).send(4);
     server
-}
-
-/// A row for each contender, and a column for each thing measured.
-fn tabulate<const N: usize>(headings: [&str; N], rounds: usize, all: &[Contender<N>]) -> Table {
-    let mut table = Table::new(&[&[""], &headings[..]].concat());
-    for (name, spreads) in interleave(rounds, all) {
-        let figures = spreads.iter().map(|spread| spread as _);
-        table.row(&Vec::from_iter([&name as _].into_iter().chain(figures)));
-    }
-    table
 }
 
 fn single() -> Table {

@@ -9,7 +9,7 @@ use std::time::Duration;
 use eraset_bench::{SharedSet, Table, Workload};
 use eraset_store::{Config, Store, Structure};
 use peers::{DashSet, PapayaSet, Peer, SccSet, SkipSet};
-use support::{compare, interleave, print_tables};
+use support::{compare, print_tables, tabulate};
 
 const ROUNDS: usize = 7;
 const SPEED: &str = "Million ops/s";
@@ -78,7 +78,8 @@ fn large() -> Table {
             [small, large, small / large]
         }
     }
-    let results = interleave(
+    tabulate(
+        ["Million lookups/s at 1M", "At 10M", "Slowdown"],
         ROUNDS,
         &[
             ("eraset", &at_both_sizes(|| store(None))),
@@ -86,10 +87,5 @@ fn large() -> Table {
             ("scc", &at_both_sizes(Peer::<SccSet>::default)),
             ("papaya", &at_both_sizes(Peer::<PapayaSet>::default)),
         ],
-    );
-    let mut table = Table::new(&["", "Million lookups/s at 1M", "At 10M", "Slowdown"]);
-    for (name, [small, large, slowdown]) in results {
-        table.row(&[&name, &small, &large, &slowdown]);
-    }
-    table
+    )
 }

@@ -25,7 +25,7 @@ pub fn print_tables(tables: &[(&str, Measure)]) {
 pub type Contender<'a, const N: usize> = (&'static str, &'a dyn Fn() -> [f64; N]);
 
 /// Gives each contender a round in turn, so that a slow spell of the machine falls on all alike.
-pub fn interleave<const N: usize>(
+fn interleave<const N: usize>(
     rounds: usize,
     contenders: &[Contender<N>],
 ) -> Vec<(&'static str, [Spread; N])> {
@@ -44,6 +44,16 @@ pub fn compare(heading: &str, rounds: usize, contenders: &[Contender<1>]) -> Tab
     let mut table = Table::new(&["", heading, &format!("{first} ÷ this")]);
     for (name, [theirs]) in results {
         table.row(&[&name, &theirs, &format_args!("{:.2}", ours.median / theirs.median)]);
+    }
+    table
+}
+
+/// A row for each contender, and a column for each thing measured.
+pub fn tabulate<const N: usize>(headings: [&str; N], rounds: usize, all: &[Contender<N>]) -> Table {
+    let mut table = Table::new(&[&[""], &headings[..]].concat());
+    for (name, spreads) in interleave(rounds, all) {
+        let figures = spreads.iter().map(|spread| spread as _);
+        table.row(&Vec::from_iter([&name as _].into_iter().chain(figures)));
     }
     table
 }

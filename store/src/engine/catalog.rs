@@ -136,20 +136,20 @@ impl<L: Link> Sets<L> {
             return;
         }
         if size <= MANY_SHARDS {
-            self.split_shards(set);
+            self.split_shards(set, size);
         } else if !set.crowded.swap(true, SeqCst) {
             self.crowded.push(set.clone());
         }
     }
 
-    fn split_shards(&self, set: &Set<L>) {
-        self.shell_bytes.fetch_add(set.heads.grow(set.size()) as u64, Relaxed);
+    fn split_shards(&self, set: &Set<L>, size: u64) {
+        self.shell_bytes.fetch_add(set.heads.grow(size) as u64, Relaxed);
     }
 
     /// Splits the shards of one large set that has outgrown them, and returns it.
     pub fn relieve_crowding(&self) -> Option<Arc<Set<L>>> {
         let set = self.crowded.pop()?;
-        self.split_shards(&set);
+        self.split_shards(&set, set.size());
         set.crowded.store(false, SeqCst);
         Some(set)
     }

@@ -48,23 +48,22 @@ impl<T: Algorithm> Thread<T> {
             cursor.map_or(Key::start_of(0), |cursor| Key::new(cursor.order, &cursor.member));
         let (mut entries, mut bytes, mut last_order) = (Vec::new(), 0, None);
         let next = self.walk(set, start, true, |members, node| {
-            // A copy may expire although its member was renewed in time. `get` settles that.
-            let renewed =
-                match core.sets.timers.has_expired(node.summary).then(|| members.get(node.key())) {
-                    Some(Ok(None) | Err(Dropped)) => return ControlFlow::Continue(()),
-                    Some(Ok(entry)) => entry,
-                    None => None,
+            let order = node.order;
+            let entry = if core.sets.timers.has_expired(node.summary) {
+                // A copy may expire although its member was renewed in time. `get` settles that.
+                let Ok(Some(renewed)) = members.get(node.key()) else {
+                    return ControlFlow::Continue(());
                 };
+                renewed
+            } else {
+                members.entry(node)
+            };
             if entries.len() >= limit.max(1) || bytes >= PAGE_BYTES {
-                let member = if last_order == Some(node.order) { node.member } else { Vec::new() };
-                return ControlFlow::Break(Cursor {
-                    store: core.identity,
-                    order: node.order,
-                    member,
-                });
+                let member =
+                    if last_order == Some(order) { entry.member.into_bytes() } else { Vec::new() };
+                return ControlFlow::Break(Cursor { store: core.identity, order, member });
             }
-            last_order = Some(node.order);
-            let entry = renewed.unwrap_or_else(|| members.entry(node));
+            last_order = Some(order);
             bytes += entry.member.len() + entry.value.as_ref().map_or(0, String::len);
             entries.push(entry);
             ControlFlow::Continue(())

@@ -69,8 +69,8 @@ fn pairs() -> impl Iterator<Item = Pair> {
     schemes.retain(|(_, profile, open)| {
         let mut config = Config::default();
         config.scheme = profile.name.into();
-        !matches!(open(config), Err(OpenError::Unavailable { .. }))
-            || cfg!(all(target_os = "linux", target_arch = "x86_64"))
+        cfg!(all(target_os = "linux", target_arch = "x86_64"))
+            || !matches!(open(config), Err(OpenError::Unavailable { .. }))
     });
     schemes.into_iter().flat_map(|(name, profile, open)| {
         let safe =
