@@ -110,7 +110,32 @@ impl<T: Algorithm> Engine for Core<T> {
 type Built = Result<Arc<dyn Engine>, OpenError>;
 
 pub(crate) fn build<T: Algorithm>(config: &Config) -> Built {
-    Ok(Arc::new(Core::<T>::new(config)?))
+    if const { is_built(T::Scheme::NAME) } {
+        Ok(Arc::new(Core::<T>::new(config)?))
+    } else {
+        let reason = eraset_schemes::Unavailable("a build without ONLY_SCHEMES");
+        Err(OpenError::Unavailable { scheme: T::Scheme::NAME, reason })
+    }
+}
+
+/// `ONLY_SCHEMES=hp,ebr cargo build` leaves the other schemes out, for a quicker edit loop.
+const fn is_built(scheme: &str) -> bool {
+    let Some(list) = option_env!("ONLY_SCHEMES") else { return true };
+    let (list, name) = (list.as_bytes(), scheme.as_bytes());
+    let (mut at, mut length, mut same) = (0, 0, true);
+    while at <= list.len() {
+        if at == list.len() || list[at] == b',' {
+            if same && length == name.len() {
+                return true;
+            }
+            (length, same) = (0, true);
+        } else {
+            same &= length < name.len() && name[length] == list[at];
+            length += 1;
+        }
+        at += 1;
+    }
+    list.is_empty()
 }
 
 /// Builds the engine for the structure that a configuration names.
