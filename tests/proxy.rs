@@ -99,7 +99,7 @@ impl Cluster {
         self.servers.insert(name, server);
     }
 
-    /// Steps 1 to 3 of "Move slots" in docs/cluster.md.
+    /// Steps 1 to 3 of "Move slots" in docs/spreading.md.
     fn move_slots(&mut self, slots: &str, from: char, to: char, map_edit: (&str, &str)) {
         fs::write(self.file("moving.slots"), format!("{slots}\n")).unwrap();
         self.reload();
