@@ -103,6 +103,11 @@ impl<S: Scheme> Domain<S> {
         self.memory.cost(shapes)
     }
 
+    /// The domain's pair of fences, for a handshake of the caller's own with its threads.
+    pub fn fences(&self) -> Fences {
+        self.fences
+    }
+
     /// Whether readers' fences are left to `membarrier`.
     pub fn uses_membarrier(&self) -> bool {
         self.fences.is_asymmetric()

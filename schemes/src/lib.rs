@@ -81,7 +81,7 @@ pub use domain::{Domain, Roots, Tuning};
 pub use guard::{Guard, Handle, Reader, Reservation, Slot};
 pub use link::{Edge, Link, PlainLink, Ptr};
 pub use memory::{Block, Life, Quarantine, Shape};
-pub use platform::{Gate, Unavailable, prefetch};
+pub use platform::{Fences, Gate, Unavailable, prefetch};
 pub use profile::{
     Applicability, Narrow, Profile, Restart, Robustness, Rollback, Visitor, Wide, WidelyApplicable,
 };
