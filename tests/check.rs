@@ -3,6 +3,8 @@
 mod mock;
 mod support;
 
+use std::time::Duration;
+
 use mock::{Mock, Outcome, Reply, Request, State, number, run, start};
 use rustix::process::Signal;
 use serde_json::json;
@@ -21,6 +23,19 @@ fn faulty(method: &'static str, nth: u32, fault: fn(&mut State, &Request) -> Rep
         seen += u32::from(counted);
         if counted && seen % nth == 0 { fault(state, request) } else { state.serve(request) }
     })
+}
+
+/// A server that is correct, but for what it does to each request first.
+fn altering(alter: impl Fn(&mut Request) + Send + 'static) -> Mock {
+    Mock::start(move |state, request| {
+        let mut request = request.clone();
+        alter(&mut request);
+        state.serve(&request)
+    })
+}
+
+fn rewriting(from: &'static str, to: &'static str) -> Mock {
+    altering(move |request| request.query = request.query.replace(from, to))
 }
 
 fn applied_then(state: &mut State, request: &Request, reply: Reply) -> Reply {
@@ -50,13 +65,62 @@ fn wrong_servers_are_rejected_with_a_short_proof() {
             "applies refusals",
             faulty("PUT", 10, |s, r| applied_then(s, r, Reply::error(507, "full"))),
         ),
+        (
+            "applies without a leader",
+            faulty("PUT", 10, |s, r| applied_then(s, r, Reply::error(503, "no_leader"))),
+        ),
+        ("ignores if_value", rewriting("if_value=", "ignored=")),
+        ("ignores ttl=keep", rewriting("ttl=keep", "ttl=none")),
+        ("ignores ttl=none", rewriting("ttl=none", "ttl=keep")),
+        ("expires early", rewriting("ttl=3600000ms", "ttl=1ms")),
+        ("ignores If-Match", altering(|request| drop(request.headers.remove("if-match")))),
+        ("mixes up a batch", altering(|request| request.body = request.body.replace("key-", "k"))),
     ];
     for (fault, mock) in servers {
         let report = check(&mock.url, "--json --timeout 60s").json(1);
         assert_eq!(report["verdict"], "not-linearizable", "{fault}");
         let part = report["violation"]["operations"].as_array().unwrap();
-        assert!((1..=20).contains(&part.len()), "{fault}: {report}");
+        assert!((1..=30).contains(&part.len()), "{fault}: {report}");
     }
+}
+
+#[test]
+fn a_member_that_outlives_its_deadline_is_found() {
+    let mock = Mock::start(|state, request| {
+        state.deadlines.values_mut().for_each(|deadline| *deadline += Duration::from_secs(1));
+        state.serve(request).after(Duration::from_millis(1))
+    });
+    let report = check(&mock.url, "--json --members 300 --timeout 60s").json(1);
+    assert_eq!(report["verdict"], "not-linearizable");
+}
+
+#[test]
+fn a_node_with_a_copy_of_its_own_is_found() {
+    let (a, b) = (Mock::correct(), Mock::correct());
+    let report = check(&format!("{},{}", a.url, b.url), "--json --timeout 60s").json(1);
+    assert_eq!(report["verdict"], "not-linearizable");
+}
+
+#[test]
+fn clients_leave_nodes_that_are_down_or_have_no_leader() {
+    let (_port, down) = mock::closed_port();
+    let (follower, leader) = (Mock::start(|_, _| Reply::error(503, "no_leader")), Mock::correct());
+    let urls = format!("{down},{},{}", follower.url, leader.url);
+    let report = check(&urls, "--json --timeout 60s").json(0);
+    assert!(number(&report["requests"]["refused"]) >= 2.0, "{report}");
+    assert_eq!((&report["requests"]["unanswered"], &report["warnings"]), (&json!(0), &json!([])));
+}
+
+#[test]
+fn an_older_server_is_asked_only_what_it_knows() {
+    let mock = Mock::start(|state, request| match request.method.as_str() {
+        "PATCH" => Reply::error(405, "method_not_allowed"),
+        _ if !request.query.is_empty() => Reply::error(400, "bad_request"),
+        _ => state.serve(request),
+    });
+    let report = check(&mock.url, "--json --timeout 60s").json(0);
+    assert_eq!(report["requests"]["answered"], 2000);
+    assert!(report["warnings"].to_string().contains("were not checked"), "{report}");
 }
 
 #[test]
@@ -78,6 +142,8 @@ fn a_write_without_an_answer_may_or_may_not_have_been_applied() {
         faulty("PUT", 100, |_, _| Reply::never()),
         faulty("DELETE", 10, |s, r| applied_then(s, r, Reply::new(504, "gateway timeout"))),
         faulty("PUT", 10, |s, r| applied_then(s, r, Reply::error(507, "outcome_unknown"))),
+        faulty("PATCH", 10, |s, r| applied_then(s, r, Reply::error(504, "outcome_unknown"))),
+        faulty("PUT", 10, |s, r| applied_then(s, r, Reply::new(503, "a proxy's own page"))),
     ];
     for mock in servers {
         let report = check(&mock.url, "--json --timeout 500ms").json(0);
@@ -93,6 +159,9 @@ fn a_server_that_answers_nothing_does_not_pass() {
     }
     let (_port, url) = mock::closed_port();
     check(&url, "").assert_error(1, "cannot reach");
+    let redis = url.replace("http", "redis");
+    check(&redis, "").assert_error(1, "cannot reach");
+    check(&format!("{url},{redis}"), "").assert_error(2, "one protocol");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::process::Stdio;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::extract::ConnectInfo;
 use axum::http::{HeaderMap, Method, StatusCode, Uri};
@@ -23,6 +23,7 @@ pub struct Request {
     pub peer: SocketAddr,
     pub method: Method,
     pub path: String,
+    pub query: String,
     pub headers: HeaderMap,
     pub body: String,
 }
@@ -31,6 +32,10 @@ impl Request {
     /// The member in the path of a single-member route.
     pub fn member(&self) -> Option<&str> {
         Some(self.path.split_once("/members/")?.1)
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        self.query.split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
     }
 }
 
@@ -61,6 +66,7 @@ impl Reply {
 #[derive(Default)]
 pub struct State {
     pub members: HashMap<String, String>,
+    pub deadlines: HashMap<String, Instant>,
     pub stalled: bool,
     /// Every member removed during a stall, as under a scheme that is not robust.
     pub retired: u64,
@@ -70,6 +76,9 @@ pub struct State {
 impl State {
     /// Does what a correct server would.
     pub fn serve(&mut self, request: &Request) -> Reply {
+        for (member, _) in self.deadlines.extract_if(|_, deadline| *deadline < Instant::now()) {
+            self.members.remove(&member);
+        }
         if let Some(member) = request.member() {
             return self.single(request, member);
         }
@@ -90,7 +99,10 @@ impl State {
             ("POST", path) => {
                 let body: Value = serde_json::from_str(&request.body).unwrap();
                 let members = body["members"].as_array().unwrap().iter();
-                let results = members.map(|member| self.apply(path, member.as_str().unwrap()));
+                let results = members.map(|member| match member.as_str().unwrap() {
+                    member if path.ends_with("/get") => self.describe(member),
+                    member => json!(self.apply(path, member)),
+                });
                 Reply::new(200, json!({ "results": results.collect::<Vec<_>>() }))
             }
             _ => Reply::new(200, "{}"),
@@ -98,19 +110,49 @@ impl State {
     }
 
     fn single(&mut self, request: &Request, member: &str) -> Reply {
-        let value = self.members.get(member).cloned();
-        match (request.method.as_str(), value) {
-            ("GET", Some(value)) => Reply::new(200, json!({ "present": true, "value": value })),
-            ("GET", None) => Reply::new(404, json!({ "present": false })),
-            ("PUT", Some(_)) if request.headers.contains_key("if-none-match") => {
-                Reply::new(412, json!({ "added": false }))
+        let mut found = self.describe(member);
+        let present = found["present"] == true;
+        let forbidding = if present { "if-none-match" } else { "if-match" };
+        if request.headers.contains_key(forbidding)
+            || request.parameter("if_value").is_some_and(|value| found["value"] != value)
+        {
+            found["added"] = json!(false);
+            return Reply::new(412, found);
+        }
+        match request.method.as_str() {
+            "GET" | "PATCH" if !present => Reply::new(404, found),
+            "GET" => Reply::new(200, found),
+            "PATCH" => {
+                self.set_expiry(member, request.parameter("ttl"));
+                Reply::new(200, json!({ "present": true }))
             }
-            ("PUT", old) => {
+            "PUT" => {
+                self.set_expiry(member, request.parameter("ttl"));
                 self.members.insert(member.into(), request.body.clone());
-                Reply::new(if old.is_none() { 201 } else { 200 }, json!({ "added": old.is_none() }))
+                Reply::new(if present { 200 } else { 201 }, json!({ "added": !present }))
             }
             _ => Reply::new(200, json!({ "removed": self.apply("/remove", member) })),
         }
+    }
+
+    fn describe(&self, member: &str) -> Value {
+        let Some(value) = self.members.get(member) else { return json!({ "present": false }) };
+        let mut found = json!({ "present": true, "value": value });
+        if let Some(&deadline) = self.deadlines.get(member) {
+            found["ttl_ms"] = json!((deadline - Instant::now()).as_millis() + 1);
+        }
+        found
+    }
+
+    fn set_expiry(&mut self, member: &str, ttl: Option<&str>) {
+        match ttl {
+            Some("keep") => None,
+            None | Some("none") => self.deadlines.remove(member),
+            Some(ttl) => {
+                let deadline = Instant::now() + humantime::parse_duration(ttl).unwrap();
+                self.deadlines.insert(member.into(), deadline)
+            }
+        };
     }
 
     fn apply(&mut self, path: &str, member: &str) -> bool {
@@ -118,6 +160,7 @@ impl State {
             self.members.insert(member.into(), String::new()).is_none()
         } else if path.ends_with("/remove") {
             self.retired += u64::from(self.stalled);
+            self.deadlines.remove(member);
             self.members.remove(member).is_some()
         } else {
             self.members.contains_key(member)
@@ -151,7 +194,8 @@ impl Mock {
         let (shared, handler) = (state.clone(), Arc::new(Mutex::new(handler)));
         let app = axum::Router::new().fallback(
             move |ConnectInfo(peer), method, uri: Uri, headers, body| async move {
-                let request = Request { peer, method, path: uri.path().into(), headers, body };
+                let (path, query) = (uri.path().into(), uri.query().unwrap_or("").into());
+                let request = Request { peer, method, path, query, headers, body };
                 let reply = {
                     let mut state = shared.lock().unwrap();
                     state.requests.push(request.clone());

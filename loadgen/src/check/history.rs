@@ -1,46 +1,140 @@
-//! What clients asked of one member, and what they were told.
+//! What clients asked of one group of members, and what they were told.
+//!
+//! No operation spans two groups. A group is one member, or a pair where there are transactions.
 
 use std::fmt;
 
 use serde::Serialize;
 
-/// Every write carries a value of its own, so a read names the write that it saw.
-#[derive(Clone, Debug, Serialize)]
+/// The most members in a group.
+pub const GROUP: usize = 2;
+
+/// Where members have values, every write carries its own, so a read names the write that it saw.
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(tag = "op", content = "value", rename_all = "lowercase")]
 pub enum Call {
     Get,
+    /// Asks whether the member expires.
+    Ttl,
     /// Adds or replaces.
     Put(String),
     /// Adds only if absent.
     Add(String),
+    /// Changes the expiry of a present member.
+    Renew,
     Remove,
 }
 
-/// The state in which an operation found the member. That is all that any reply tells.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+/// What a write requires of the member.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Guard {
+    Present,
+    Value(String),
+}
+
+/// The expiry that a write leaves.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Ttl {
+    Keep,
+    Millis(u32),
+}
+
+/// One call on one member.
+#[derive(Clone, Debug, Serialize)]
+pub struct Step {
+    /// Which of its group.
+    pub member: usize,
+    #[serde(flatten)]
+    pub call: Call,
+    #[serde(rename = "if", skip_serializing_if = "Option::is_none")]
+    pub guard: Option<Guard>,
+    /// Without one, the member becomes permanent.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ttl: Option<Ttl>,
+}
+
+/// The state in which a step found the member.
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Found {
     Absent,
     /// With a value that the reply does not give.
     Present,
     Value(String),
+    /// The reply says only that the guard failed.
+    Untold,
 }
 
+/// All that the reply to a step tells.
 #[derive(Clone, Debug, Serialize)]
+pub struct Seen {
+    pub found: Found,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expires: Option<bool>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub guard_failed: bool,
+}
+
+/// Steps that must take effect together. There are several only in a transaction.
+#[derive(Clone, Debug)]
 pub struct Operation {
     pub client: u32,
-    #[serde(flatten)]
-    pub call: Call,
+    pub steps: Vec<Step>,
     /// Since the recording began.
     pub called_nanos: i64,
     /// `None` if no answer came: the operation may take effect at any later time, or never.
     pub answer: Option<Answer>,
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Answer {
-    pub found: Found,
+    /// One for each step.
+    pub seen: Vec<Seen>,
     pub returned_nanos: i64,
+}
+
+impl Step {
+    pub fn plain(member: usize, call: Call) -> Self {
+        Self { member, call, guard: None, ttl: None }
+    }
+
+    pub fn is_read(&self) -> bool {
+        matches!(self.call, Call::Get | Call::Ttl)
+    }
+
+    /// What follows from a reply that says whether the step acted, and no more.
+    pub fn acted(&self, acted: bool) -> Seen {
+        match (&self.guard, &self.call) {
+            (Some(_), _) if !acted => Seen { guard_failed: true, ..Found::Untold.into() },
+            (Some(Guard::Value(value)), _) => Found::Value(value.clone()).into(),
+            (_, Call::Add(_)) => Found::presence(!acted).into(),
+            _ => Found::presence(acted).into(),
+        }
+    }
+
+    fn changed_nothing(&self, seen: Option<&Seen>) -> bool {
+        let told_so = |seen: &Seen| match self.call {
+            _ if seen.guard_failed => true,
+            Call::Add(_) => seen.found != Found::Absent,
+            Call::Renew | Call::Remove => seen.found == Found::Absent,
+            _ => false,
+        };
+        self.is_read() || seen.is_some_and(told_so)
+    }
+}
+
+impl Found {
+    pub fn presence(present: bool) -> Self {
+        if present { Self::Present } else { Self::Absent }
+    }
+}
+
+impl From<Found> for Seen {
+    fn from(found: Found) -> Self {
+        Self { found, expires: None, guard_failed: false }
+    }
 }
 
 impl Operation {
@@ -48,58 +142,60 @@ impl Operation {
         self.answer.as_ref().map_or(i64::MAX, |answer| answer.returned_nanos)
     }
 
-    /// Whether it is known to have left the member as it was.
+    /// Each step, with its reply if one came.
+    pub fn exchanges(&self) -> impl Iterator<Item = (&Step, Option<&Seen>)> {
+        let seen = |index| self.answer.as_ref().map(|answer| &answer.seen[index]);
+        self.steps.iter().enumerate().map(move |(index, step)| (step, seen(index)))
+    }
+
+    /// Whether it is known to have left the group as it was.
     pub fn changed_nothing(&self) -> bool {
-        let absent = self.answer.as_ref().map(|answer| answer.found == Found::Absent);
-        matches!(
-            (&self.call, absent),
-            (Call::Get, _) | (Call::Add(_), Some(false)) | (Call::Remove, Some(true))
-        )
+        self.exchanges().all(|(step, seen)| step.changed_nothing(seen))
     }
 }
 
-/// `add "7" → already there`
-impl fmt::Display for Operation {
+/// Displays as `put "8" if "7" for 200 ms → replaced "7"`.
+pub struct Exchange<'a>(pub &'a Step, pub Option<&'a Seen>);
+
+impl fmt::Display for Exchange<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.call {
-            Call::Get => write!(f, "get → "),
-            Call::Put(value) => write!(f, "put {value:?} → "),
-            Call::Add(value) => write!(f, "add {value:?} → "),
-            Call::Remove => write!(f, "remove → "),
+        let Self(step, seen) = self;
+        let (verb, value, if_absent, if_present) = match &step.call {
+            Call::Get => ("get", "", "absent", "present"),
+            Call::Ttl => ("ttl", "", "absent", "present"),
+            Call::Put(value) => ("put", &**value, "added", "replaced"),
+            Call::Add(value) => ("add", &**value, "added", "already there"),
+            Call::Renew => ("renew", "", "absent", "renewed"),
+            Call::Remove => ("remove", "", "absent", "removed"),
+        };
+        f.write_str(verb)?;
+        if !value.is_empty() {
+            write!(f, " {value:?}")?;
+        }
+        match &step.guard {
+            Some(Guard::Present) => f.write_str(" if present")?,
+            Some(Guard::Value(value)) => write!(f, " if {value:?}")?,
+            None => {}
+        }
+        match step.ttl {
+            Some(Ttl::Keep) => f.write_str(" keeping its expiry")?,
+            Some(Ttl::Millis(millis)) => write!(f, " for {millis} ms")?,
+            None => {}
+        }
+        let Some(seen) = seen else { return f.write_str(" → no answer") };
+        match (&seen.found, seen.guard_failed) {
+            (Found::Value(value), true) => write!(f, " → failed on {value:?}"),
+            (Found::Absent, true) => write!(f, " → failed, absent"),
+            (_, true) | (Found::Untold, _) => write!(f, " → failed"),
+            (Found::Value(value), _) if step.is_read() => write!(f, " → {value:?}"),
+            (Found::Value(value), _) => write!(f, " → {if_present} {value:?}"),
+            (Found::Present, _) => write!(f, " → {if_present}"),
+            (Found::Absent, _) => write!(f, " → {if_absent}"),
         }?;
-        let Some(answer) = &self.answer else { return f.write_str("no answer") };
-        f.write_str(match (&self.call, &answer.found) {
-            (_, Found::Value(value)) => return write!(f, "{value:?}"),
-            (Call::Get | Call::Remove, Found::Absent) => "absent",
-            (Call::Put(_) | Call::Add(_), Found::Absent) => "added",
-            (Call::Get, Found::Present) => "present",
-            (Call::Put(_), Found::Present) => "replaced",
-            (Call::Add(_), Found::Present) => "already there",
-            (Call::Remove, Found::Present) => "removed",
+        f.write_str(match seen.expires {
+            Some(true) => ", expiring",
+            Some(false) => ", permanent",
+            None => "",
         })
     }
-}
-
-/// Histories for tests, one operation a line: `CALLED RETURNED OP [VALUE] FOUND`, where `FOUND` is
-/// `absent`, `present`, a value, or `?` for no answer.
-#[cfg(test)]
-pub fn parse(lines: &[&str]) -> Vec<Operation> {
-    let operation = |line: &&str| {
-        let words: Vec<_> = line.split(' ').collect();
-        let call = match words[2] {
-            "get" => Call::Get,
-            "put" => Call::Put(words[3].into()),
-            "add" => Call::Add(words[3].into()),
-            _ => Call::Remove,
-        };
-        let found = match words[words.len() - 1] {
-            "?" => None,
-            "absent" => Some(Found::Absent),
-            "present" => Some(Found::Present),
-            value => Some(Found::Value(value.into())),
-        };
-        let answer = found.map(|found| Answer { found, returned_nanos: words[1].parse().unwrap() });
-        Operation { client: 0, call, called_nanos: words[0].parse().unwrap(), answer }
-    };
-    lines.iter().map(operation).collect()
 }

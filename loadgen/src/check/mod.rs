@@ -1,28 +1,35 @@
-//! Records a concurrent history against a live server, and checks that it is linearizable.
+//! Records a concurrent history against live servers, and checks that it is linearizable.
 
 mod history;
+mod link;
+mod log;
 mod model;
 mod record;
 mod report;
+mod search;
 mod shrink;
+#[cfg(test)]
+mod tests;
+mod workload;
 
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
-use porcupine_rs::CheckResult;
 
 use self::history::Operation;
-use self::model::Start;
+pub use self::link::Servers;
+use self::model::{Model, Start};
 use self::record::Recorder;
 pub use self::report::Report;
 use self::report::{Requests, Verdict, Violation};
-use crate::http::{Endpoint, Pool};
-use crate::{api, runtime, text};
+use self::search::{Finding, search};
+use self::workload::{Dialect, Workload};
+use crate::{Endpoint, runtime, text};
 
-/// The limit on the search through one member's history, and on shrinking it.
-const SEARCH_LIMIT: Duration = Duration::from_secs(20);
-/// How many offending members are shrunk in search of the smallest part.
+/// The limit on shrinking one group's history.
+const SHRINK_LIMIT: Duration = Duration::from_secs(20);
+/// How many offending groups are shrunk in search of the smallest part.
 const CANDIDATES: usize = 8;
 
 /// The settings of a check.
@@ -30,7 +37,7 @@ const CANDIDATES: usize = 8;
 pub struct Settings {
     /// Clients, each with one request in flight.
     pub connections: u32,
-    /// How many members they race on at a time.
+    /// How many members they race on at a time. Over the Redis protocol, how many pairs.
     pub members: u32,
     /// The recording ends after this many requests...
     pub requests: u64,
@@ -54,41 +61,62 @@ impl Settings {
 
 /// Records and checks a history on a scratch set. After Ctrl-C it checks what it has.
 pub fn run(endpoint: &Endpoint, settings: &Settings) -> anyhow::Result<Report> {
+    run_on(Servers::from(endpoint), settings)
+}
+
+/// Does what [`run`] does, on the nodes of a cluster or over the Redis protocol.
+pub fn run_on(servers: Servers, settings: &Settings) -> anyhow::Result<Report> {
     settings.validate()?;
     let seed = settings.seed.unwrap_or_else(|| fastrand::u32(..).into());
+    let scratch = format!("eraset-check-{:012x}", fastrand::u64(..1 << 48));
     runtime::block_on(async |mut interrupt| {
-        let pool = Pool::open(endpoint, settings.connections, settings.timeout);
-        let pool = interrupt.or(pool).await.context("interrupted")??;
-        let recorder = Rc::new(Recorder::new(pool, *settings, seed));
+        let dialect = servers.dialect(&scratch, settings.timeout);
+        let dialect = interrupt.or(dialect).await.context("interrupted")??;
+        let recorder = Rc::new(Recorder {
+            servers,
+            dialect,
+            settings: *settings,
+            scratch,
+            workload: Workload::new(dialect, settings.members as usize, seed).into(),
+            log: Default::default(),
+            start: Instant::now(),
+        });
         let interrupted = interrupt.or(recorder.record()).await.is_none();
         let (requests, histories) = recorder.log.take().finish();
 
-        let tidy =
-            async { recorder.pool.lease(settings.timeout).await.drop_set(&recorder.set).await };
-        let untidy = interrupt.or(tidy).await.context("interrupted")?.err();
-        let verdict = interrupt.or(judge(&requests, &histories)).await.context("interrupted")?;
-        Ok(Report {
-            version: report::VERSION,
-            url: endpoint.url().to_owned(),
-            seed,
-            interrupted,
-            requests,
-            verdict,
-            warnings: untidy.iter().map(|error| format!("{error:#}")).collect(),
-        })
+        let mut warnings = Vec::new();
+        warnings.extend(interrupt.or(recorder.tidy()).await.context("interrupted")?.err());
+        if dialect == Dialect::BasicHttp {
+            warnings.push("the server has no PATCH, so guards and expiry were not checked".into());
+        }
+        let skew_nanos = recorder.servers.clock_skew.as_nanos().min(1 << 60) as i64;
+        let verdict =
+            judge(&requests, &histories, Model { start: Start::Absent, skew_nanos }, dialect);
+        let verdict = interrupt.or(verdict).await.context("interrupted")?;
+        let url = recorder.servers.to_string();
+        Ok(Report { version: report::VERSION, url, seed, interrupted, requests, verdict, warnings })
     })
 }
 
-/// A history is linearizable if each member's is, so they are checked apart.
-async fn judge(requests: &Requests, histories: &[Vec<Operation>]) -> Verdict {
+/// A history is linearizable if each group's is, so they are checked apart.
+async fn judge(
+    requests: &Requests,
+    histories: &[Vec<Operation>],
+    model: Model,
+    dialect: Dialect,
+) -> Verdict {
     let progress = text::progress(histories.len() as u64).with_message("checking");
     let mut violations = Vec::new();
     let mut undecided = false;
-    for (key, history) in histories.iter().enumerate() {
-        match model::check(history, Start::Absent, Instant::now() + SEARCH_LIMIT) {
-            CheckResult::Ok => {}
-            CheckResult::Illegal => violations.push(violation(key, history)),
-            CheckResult::Unknown => undecided = true,
+    for (group, history) in histories.iter().enumerate() {
+        match search(history, model) {
+            Finding::Legal => {}
+            Finding::Illegal => {
+                let (start, part) = shrink::shrink(history, model, Instant::now() + SHRINK_LIMIT);
+                let members = (0..dialect.group_size()).map(|member| dialect.name(group, member));
+                violations.push(Violation::new(members.collect(), start, part));
+            }
+            Finding::TooLarge => undecided = true,
         }
         if undecided || violations.len() == CANDIDATES {
             break;
@@ -97,22 +125,14 @@ async fn judge(requests: &Requests, histories: &[Vec<Operation>]) -> Verdict {
         // Lets Ctrl-C through.
         tokio::task::yield_now().await;
     }
-    match violations.into_iter().min_by_key(|violation| violation.operations.len()) {
-        Some(violation) => Verdict::NotLinearizable { violation },
-        None if undecided => Verdict::Inconclusive {
-            reason: "the search took too long; use fewer --connections or more --members",
-        },
+    let wrote = histories.iter().flatten().any(|op| op.answer.is_some() && !op.changed_nothing());
+    let reason = match violations.into_iter().min_by_key(|violation| violation.operations.len()) {
+        Some(violation) => return Verdict::NotLinearizable { violation },
+        None if undecided => "the search grew too large; use fewer --connections or more --members",
         // A server that answers nothing contradicts nothing, and has not passed.
-        None if 2 * requests.answered <= requests.sent => {
-            Verdict::Inconclusive { reason: "too few requests were answered" }
-        }
-        None => Verdict::Linearizable,
-    }
-}
-
-fn violation(key: usize, history: &[Operation]) -> Violation {
-    let (start, operations) = shrink::shrink(history, Instant::now() + SEARCH_LIMIT);
-    let mut member = String::new();
-    api::push_member(&mut member, key as u64);
-    Violation { member, starts_absent: start == Start::Absent, operations }
+        None if 2 * requests.answered <= requests.sent => "too few requests were answered",
+        None if !wrote && requests.answered < requests.sent => "no write was acknowledged",
+        None => return Verdict::Linearizable,
+    };
+    Verdict::Inconclusive { reason }
 }

@@ -1,12 +1,11 @@
-//! What one member does when operations come one at a time, for porcupine to search with.
+//! What a group of members does when operations come one at a time.
+//!
+//! A client cannot know when a member's deadline falls, only between which times. A step may
+//! therefore have more than one outcome. Once a step has found a member expired, it is gone.
 
-use std::time::Instant;
+use super::history::{Call, Found, GROUP, Guard, Operation, Seen, Step, Ttl};
 
-use porcupine_rs::{CheckResult, Model};
-
-use super::history::{Call, Found, Operation};
-
-/// What the member holds before a history's first operation.
+/// What the group holds before a history's first operation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Start {
     Absent,
@@ -14,105 +13,140 @@ pub enum Start {
     Unknown,
 }
 
-#[derive(Clone)]
-struct Member;
+pub type State<'a> = [Member<'a>; GROUP];
 
-impl Model for Member {
-    /// `None` until an operation has revealed it.
-    type State = Option<Found>;
-    /// A call, and what it found if it was answered.
-    type Op = (Call, Option<Found>);
-    type Metadata = ();
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Member<'a> {
+    Unknown,
+    Absent,
+    /// `value` is `None` until an operation has revealed it.
+    Present {
+        value: Option<&'a str>,
+        deadline: Option<Deadline>,
+    },
+}
 
-    fn init() -> Self::State {
-        None
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Deadline {
+    earliest_nanos: i64,
+    latest_nanos: i64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Model {
+    pub start: Start,
+    /// How early or late a member may expire.
+    pub skew_nanos: i64,
+}
+
+impl Model {
+    pub fn initial<'a>(self) -> State<'a> {
+        [if self.start == Start::Absent { Member::Absent } else { Member::Unknown }; GROUP]
     }
 
-    fn step(state: &Self::State, (call, found): &Self::Op) -> (bool, Self::State) {
-        let before = match (state, found) {
-            (known, None) | (None, known) => known,
-            (Some(Found::Present), Some(Found::Value(_))) => found,
-            (Some(Found::Value(_)), Some(Found::Present)) => state,
-            _ if state == found => state,
-            _ => return (false, None),
-        };
-        let after = match (call, before) {
-            (Call::Put(value), _) | (Call::Add(value), Some(Found::Absent)) => {
-                Some(Found::Value(value.clone()))
+    /// Every state in which `operation` can leave the group. None, if its answer is impossible.
+    pub fn outcomes<'a>(self, state: State<'a>, operation: &'a Operation) -> Vec<State<'a>> {
+        let mut states = vec![state];
+        for (step, seen) in operation.exchanges() {
+            for mut state in std::mem::take(&mut states) {
+                for before in state[step.member].possibilities(operation, step, seen) {
+                    if seen.is_none_or(|seen| before.explains(step, seen)) {
+                        state[step.member] = self.after(before, operation, step);
+                        if !states.contains(&state) {
+                            states.push(state);
+                        }
+                    }
+                }
             }
-            (Call::Add(_), None) => Some(Found::Present),
-            (Call::Add(_) | Call::Get, _) => before.clone(),
-            (Call::Remove, _) => Some(Found::Absent),
+        }
+        states
+    }
+
+    fn after<'a>(self, before: Member<'a>, operation: &Operation, step: &'a Step) -> Member<'a> {
+        let deadline = match (step.ttl, before) {
+            (Some(Ttl::Millis(millis)), _) => {
+                let ttl = i64::from(millis) * 1_000_000;
+                Some(Deadline {
+                    earliest_nanos: operation.called_nanos + ttl - self.skew_nanos,
+                    latest_nanos: operation.returned_nanos().saturating_add(ttl + self.skew_nanos),
+                })
+            }
+            (Some(Ttl::Keep), Member::Present { deadline, .. }) => deadline,
+            _ => None,
         };
-        (true, after)
+        match (&step.call, before) {
+            _ if !before.passes(step) => before,
+            (Call::Put(value), _) | (Call::Add(value), Member::Absent) => {
+                Member::Present { value: Some(value), deadline }
+            }
+            (Call::Renew, Member::Present { value, .. }) => Member::Present { value, deadline },
+            (Call::Remove, _) => Member::Absent,
+            _ => before,
+        }
     }
 }
 
-/// Searches, until `deadline`, for an order of `history` that respects real time and the model.
-pub fn check(history: &[Operation], start: Start, deadline: Instant) -> CheckResult {
-    let entry = |op, call_time, return_time| porcupine_rs::Operation::<Member> {
-        client_id: None,
-        call_time,
-        return_time,
-        op,
-        metadata: None,
-    };
-    let emptied = (start == Start::Absent).then(|| entry((Call::Remove, None), -2, -1));
-    // An operation without an answer never returns. The search may then put it after all others,
-    // which is the same as its never taking effect.
-    let recorded = history.iter().map(|operation| {
-        let found = operation.answer.as_ref().map(|answer| answer.found.clone());
-        entry((operation.call.clone(), found), operation.called_nanos, operation.returned_nanos())
-    });
-    let entries: Vec<_> = emptied.into_iter().chain(recorded).collect();
-    match deadline.checked_duration_since(Instant::now()) {
-        Some(left) => porcupine_rs::check_operations_timeout(&entries, left),
-        None => CheckResult::Unknown,
+impl<'a> Member<'a> {
+    /// What a step may find here. A value that is still unknown differs from those that it names.
+    fn possibilities(
+        self,
+        operation: &Operation,
+        step: &'a Step,
+        seen: Option<&'a Seen>,
+    ) -> Vec<Self> {
+        match self {
+            Self::Absent => vec![self],
+            Self::Unknown => {
+                let anytime = Deadline { earliest_nanos: i64::MIN, latest_nanos: i64::MAX };
+                let present = |deadline| Self::Present { value: None, deadline };
+                let either = [present(None), present(Some(anytime))].into_iter();
+                either.flat_map(|member| member.possibilities(operation, step, seen)).collect()
+            }
+            Self::Present { value, deadline } => {
+                let mut all = Vec::new();
+                if deadline.is_none_or(|at| operation.called_nanos <= at.latest_nanos) {
+                    all.push(self);
+                    let named = named_value(step, seen).filter(|_| value.is_none());
+                    all.extend(named.map(|value| Self::Present { value: Some(value), deadline }));
+                }
+                if deadline.is_some_and(|at| at.earliest_nanos <= operation.returned_nanos()) {
+                    all.push(Self::Absent);
+                }
+                all
+            }
+        }
+    }
+
+    fn holds(self, expected: &str) -> bool {
+        matches!(self, Self::Present { value: Some(value), .. } if value == expected)
+    }
+
+    fn passes(self, step: &Step) -> bool {
+        match &step.guard {
+            None => true,
+            Some(Guard::Present) => self != Self::Absent,
+            Some(Guard::Value(value)) => self.holds(value),
+        }
+    }
+
+    fn explains(self, step: &Step, seen: &Seen) -> bool {
+        let found = match &seen.found {
+            Found::Absent => self == Self::Absent,
+            Found::Present => self != Self::Absent,
+            Found::Value(value) => self.holds(value),
+            Found::Untold => true,
+        };
+        let expires = matches!(self, Self::Present { deadline: Some(_), .. });
+        found
+            && seen.guard_failed != self.passes(step)
+            && seen.expires.is_none_or(|seen| seen == expires)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use std::time::Duration;
-
-    use super::*;
-    use crate::check::history::parse;
-
-    fn legal(start: Start, lines: &[&str]) -> bool {
-        check(&parse(lines), start, Instant::now() + Duration::from_secs(60)) == CheckResult::Ok
-    }
-
-    #[test]
-    fn only_overlapping_operations_may_swap() {
-        assert!(legal(Start::Absent, &["0 3 add a absent", "2 4 get absent"]));
-        assert!(!legal(Start::Absent, &["0 1 add a absent", "2 4 get absent"]));
-    }
-
-    #[test]
-    fn only_one_of_two_racing_writes_wins() {
-        assert!(legal(Start::Absent, &["0 3 add a absent", "1 2 add b present", "4 5 get a"]));
-        assert!(!legal(Start::Absent, &["0 3 add a absent", "1 2 add b absent"]));
-        assert!(!legal(Start::Unknown, &["0 3 remove present", "1 2 remove present"]));
-    }
-
-    #[test]
-    fn put_replaces_a_value_and_add_does_not() {
-        assert!(legal(Start::Unknown, &["0 1 get a", "2 3 put b present", "4 5 get b"]));
-        assert!(!legal(Start::Unknown, &["0 1 get a", "2 3 put b present", "4 5 get a"]));
-        assert!(!legal(Start::Unknown, &["0 1 get a", "2 3 add b present", "4 5 get b"]));
-    }
-
-    #[test]
-    fn an_unanswered_write_applies_late_or_never_but_only_once() {
-        assert!(legal(Start::Absent, &["0 - put a ?", "2 3 get absent"]));
-        assert!(legal(Start::Absent, &["0 - put a ?", "2 3 get absent", "4 5 get a"]));
-        assert!(!legal(Start::Absent, &["0 - put a ?", "2 3 remove present", "4 5 get a"]));
-        assert!(!legal(Start::Absent, &["0 1 get a", "2 - put a ?"]));
-    }
-
-    #[test]
-    fn a_whole_history_starts_absent() {
-        assert!(!legal(Start::Absent, &["0 1 get a"]));
-        assert!(legal(Start::Unknown, &["0 1 get a"]));
+/// The value that a step was shown, or else the one that it required.
+fn named_value<'a>(step: &'a Step, seen: Option<&'a Seen>) -> Option<&'a str> {
+    match (seen.map(|seen| &seen.found), &step.guard) {
+        (Some(Found::Value(value)), _) | (_, Some(Guard::Value(value))) => Some(value),
+        _ => None,
     }
 }

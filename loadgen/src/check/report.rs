@@ -3,9 +3,11 @@
 use std::fmt::{self, Display, Formatter};
 
 use console::style;
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use serde_json::json;
 
-use super::history::Operation;
+use super::history::{Exchange, Operation};
+use super::model::Start;
 use crate::text::{count, paragraph};
 
 /// Raised when a field changes its meaning or goes away.
@@ -59,10 +61,40 @@ pub enum Verdict {
 
 #[derive(Serialize)]
 pub struct Violation {
-    pub member: String,
-    /// If not, the operations are illegal whatever the member held before them.
-    pub starts_absent: bool,
+    /// The first of `members`.
+    member: String,
+    members: Vec<String>,
+    /// If not, the operations are illegal whatever the members held before them.
+    starts_absent: bool,
     pub operations: Vec<Operation>,
+}
+
+impl Violation {
+    pub fn new(members: Vec<String>, start: Start, operations: Vec<Operation>) -> Self {
+        let member = members[0].clone();
+        Self { member, members, starts_absent: start == Start::Absent, operations }
+    }
+}
+
+/// A lone step and its reply stand in the operation itself. A transaction lists them.
+impl Serialize for Operation {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut operation = match &*self.steps {
+            [step] => json!(step),
+            steps => json!({ "op": "transaction", "steps": steps }),
+        };
+        operation["client"] = json!(self.client);
+        operation["called_nanos"] = json!(self.called_nanos);
+        operation["answer"] = json!(self.answer.as_ref().map(|answer| {
+            let mut fields = match &*answer.seen {
+                [seen] => json!(seen),
+                seen => json!({ "steps": seen }),
+            };
+            fields["returned_nanos"] = json!(answer.returned_nanos);
+            fields
+        }));
+        operation.serialize(serializer)
+    }
 }
 
 impl Display for Report {
@@ -93,15 +125,15 @@ impl Display for Report {
 
 impl Display for Violation {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let start = if self.starts_absent {
-            "which was absent at first"
-        } else {
-            "whatever it held before"
+        let subject = match (&*self.members, self.starts_absent) {
+            ([a, b], true) => format!("A ({a}) and B ({b}), which were absent at first"),
+            ([a, b], false) => format!("A ({a}) and B ({b}), whatever they held before"),
+            (_, true) => format!("the member {}, which was absent at first", self.member),
+            (_, false) => format!("the member {}, whatever it held before", self.member),
         };
         let claim = format!(
-            "No order of these operations explains their answers about the member {}, {start}. \
-             Each may take effect anywhere along its line.",
-            self.member
+            "No order of these operations explains their answers about {subject}. \
+             Each may take effect anywhere along its line."
         );
         paragraph(f, 0, &claim)?;
         writeln!(
@@ -123,11 +155,12 @@ impl Display for Violation {
             let end = if operation.answer.is_some() { '┤' } else { '…' };
             let line = format!("{:from$}├{}{end}", "", "─".repeat((to - from).saturating_sub(1)));
             let called = operation.called_nanos as f64 / 1e9;
-            writeln!(
-                f,
-                "  {:>6}  {called:>8.6} s  {line:TIME_LINE$}  {operation}",
-                operation.client
-            )?;
+            let mut head = format!("  {:>6}  {called:>8.6} s  {line:TIME_LINE$}", operation.client);
+            for (step, seen) in operation.exchanges() {
+                let member = if self.members.len() == 1 { "" } else { ["A: ", "B: "][step.member] };
+                writeln!(f, "{head}  {member}{}", Exchange(step, seen))?;
+                head = format!("{:>1$}", "and at once", head.chars().count());
+            }
         }
         Ok(())
     }

@@ -23,6 +23,8 @@ pub struct Request {
     pub path: String,
     /// Sends `If-None-Match: *`.
     pub only_if_absent: bool,
+    /// Sends `If-Match: *`.
+    pub only_if_present: bool,
     pub body: String,
 }
 
@@ -96,9 +98,10 @@ impl Connection {
     }
 
     fn encode(&mut self, request: &Request) {
-        let Request { method, path, only_if_absent, body } = request;
+        let Request { method, path, only_if_absent, only_if_present, body } = request;
         let Endpoint { prefix, headers, .. } = &*self.endpoint;
         let condition = if *only_if_absent { "If-None-Match: *\r\n" } else { "" };
+        let condition = if *only_if_present { "If-Match: *\r\n" } else { condition };
         self.output.clear();
         for part in [method, " ", prefix, path, " HTTP/1.1\r\n", headers, condition] {
             self.output.extend_from_slice(part.as_bytes());
