@@ -11,7 +11,7 @@ use std::time::Duration;
 use anyhow::{Context, bail};
 use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
-use eraset_server::Server;
+use eraset_server::Starting;
 use eraset_store::{Shards, Store, Structure};
 use tracing::level_filters::LevelFilter;
 
@@ -83,6 +83,15 @@ pub struct Args {
     #[arg(value_parser = size)]
     max_body_memory: u64,
 
+    /// Memory for large replies that clients have yet to read; further ones wait
+    #[arg(long, env = "ERASET_MAX_REPLY_MEMORY", value_name = "SIZE", default_value = "128MiB")]
+    #[arg(value_parser = size)]
+    max_reply_memory: u64,
+
+    /// Leave the workers under the kernel's usual scheduling policy, not SCHED_BATCH
+    #[arg(long, env = "ERASET_NO_SCHED_BATCH", value_parser = BoolishValueParser::new())]
+    no_sched_batch: bool,
+
     /// Use ordinary fences even where the membarrier system call works
     #[arg(long, env = "ERASET_NO_MEMBARRIER", value_parser = BoolishValueParser::new())]
     no_membarrier: bool,
@@ -104,11 +113,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .init();
 
     eraset_server::survive_file_size_limit()?;
-    let store = args.open_store()?;
-    let server = Server::bind(args.listen, store.clone(), config)
+    let starting = Starting::bind(args.listen, config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
-    // The server closes the store. Freeing it node by node as well would only delay the exit.
-    mem::forget(store);
+    let Some(server) = starting.load(move || args.open_store())? else {
+        return Ok(ExitCode::SUCCESS);
+    };
     // The service is no less useful if nobody reads this.
     let _ = writeln!(io::stdout(), "listening on http://{}", server.address());
     server.run()?;
@@ -135,6 +144,8 @@ impl Args {
         config.request_timeout = self.request_timeout;
         config.max_connections = self.max_connections;
         config.max_body_memory = self.max_body_memory;
+        config.max_reply_memory = self.max_reply_memory;
+        config.batch_scheduling = !self.no_sched_batch;
         Ok(config)
     }
 
@@ -146,7 +157,10 @@ impl Args {
         config.max_memory = self.max_memory;
         config.data_dir = self.data_dir.clone();
         config.tuning.membarrier = !self.no_membarrier;
-        Store::open(config).map_err(args::store_error)
+        let store = Store::open(config).map_err(args::store_error)?;
+        // The server closes the store. Freeing it node by node as well would only delay the exit.
+        mem::forget(store.clone());
+        Ok(store)
     }
 }
 

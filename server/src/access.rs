@@ -5,11 +5,11 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use axum::http::HeaderMap;
-use axum::http::header::{AUTHORIZATION, HOST, HeaderName, ORIGIN};
+use http::HeaderMap;
+use http::header::{AUTHORIZATION, HOST, HeaderName, ORIGIN};
 use subtle::ConstantTimeEq;
 
-use crate::Config;
+use crate::config::Config;
 use crate::error::{Code, Result};
 
 static SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
@@ -44,9 +44,14 @@ impl Access {
         }
         self.check_origin(headers, host)?;
         match (&self.token, audience) {
-            (Some(token), Audience::TokenHolders) => check_token(headers, token),
+            (Some(_), Audience::TokenHolders) => check_token(headers, self),
             _ => Ok(()),
         }
+    }
+
+    /// Whether `given` is the token, or there is none.
+    pub fn accepts(&self, given: &[u8]) -> bool {
+        self.token.as_ref().is_none_or(|token| given.ct_eq(token.as_bytes()).into())
     }
 
     /// A page can point its own name at 127.0.0.1 and so become our origin. The name gives it away.
@@ -84,11 +89,10 @@ impl Access {
     }
 }
 
-fn check_token(headers: &HeaderMap, token: &str) -> Result<()> {
+fn check_token(headers: &HeaderMap, access: &Access) -> Result<()> {
     match text(headers, &AUTHORIZATION).and_then(|value| value.split_once(' ')) {
         Some((scheme, given)) if scheme.eq_ignore_ascii_case("bearer") => {
-            let matches = given.trim_start().as_bytes().ct_eq(token.as_bytes());
-            if matches.into() {
+            if access.accepts(given.trim_start().as_bytes()) {
                 return Ok(());
             }
             Err(Code::Unauthorized.because("Authorization: the token is wrong"))

@@ -22,6 +22,10 @@ pub struct Config {
     pub max_connections: NonZero<usize>,
     /// Bytes of large request bodies held at once.
     pub max_body_memory: u64,
+    /// Bytes of large replies held at once for clients that have yet to read them.
+    pub max_reply_memory: u64,
+    /// Whether workers run under Linux's `SCHED_BATCH`.
+    pub batch_scheduling: bool,
 }
 
 impl Default for Config {
@@ -34,6 +38,8 @@ impl Default for Config {
             request_timeout: Duration::from_secs(30),
             max_connections: const { NonZero::new(10_000).unwrap() },
             max_body_memory: 256 << 20,
+            max_reply_memory: 128 << 20,
+            batch_scheduling: true,
         }
     }
 }

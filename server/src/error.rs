@@ -2,42 +2,64 @@
 
 use std::fmt::Display;
 
-use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
-use axum::http::{HeaderValue, StatusCode};
-use axum::response::{IntoResponse, Response};
 use eraset_store::{BadCursor, SyncError, WriteError};
+use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::reply;
+use crate::reply::{self, Response};
 
 /// Messages quote the request, and a request can be megabytes long.
 const LONGEST_MESSAGE: usize = 400;
 
 pub type Result<T = Response> = std::result::Result<T, Error>;
 
-/// What went wrong, for programs.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Code {
-    BadRequest,
-    BadCursor,
-    Unauthorized,
-    ForbiddenOrigin,
-    ForbiddenHost,
-    FaultsDisabled,
-    NotFound,
-    MethodNotAllowed,
-    Timeout,
-    Conflict,
-    TooLarge,
-    UriTooLong,
-    TooManyStalls,
-    HeadTooLarge,
-    Busy,
-    MemoryFull,
-    DiskFailing,
-    OutcomeUnknown,
+macro_rules! codes {
+    ($($code:ident = $name:literal, $status:ident;)*) => {
+        /// What went wrong, for programs.
+        #[derive(Clone, Copy, Debug, PartialEq, Serialize, ToSchema)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Code {
+            $($code,)*
+        }
+
+        impl Code {
+            /// Each code's name, in the order of the variants.
+            pub const NAMES: &[&str] = &[$($name,)*];
+
+            fn status(self) -> StatusCode {
+                match self {
+                    $(Self::$code => StatusCode::$status,)*
+                }
+            }
+        }
+    };
+}
+
+codes! {
+    BadRequest = "bad_request", BAD_REQUEST;
+    BadCursor = "bad_cursor", BAD_REQUEST;
+    Unauthorized = "unauthorized", UNAUTHORIZED;
+    ForbiddenOrigin = "forbidden_origin", FORBIDDEN;
+    ForbiddenHost = "forbidden_host", FORBIDDEN;
+    FaultsDisabled = "faults_disabled", FORBIDDEN;
+    NotFound = "not_found", NOT_FOUND;
+    MethodNotAllowed = "method_not_allowed", METHOD_NOT_ALLOWED;
+    Timeout = "timeout", REQUEST_TIMEOUT;
+    Conflict = "conflict", CONFLICT;
+    WrongType = "wrong_type", CONFLICT;
+    TooLarge = "too_large", PAYLOAD_TOO_LARGE;
+    UriTooLong = "uri_too_long", URI_TOO_LONG;
+    UnsupportedEncoding = "unsupported_encoding", UNSUPPORTED_MEDIA_TYPE;
+    TooManyStalls = "too_many_stalls", TOO_MANY_REQUESTS;
+    HeadTooLarge = "head_too_large", REQUEST_HEADER_FIELDS_TOO_LARGE;
+    Busy = "busy", SERVICE_UNAVAILABLE;
+    Loading = "loading", SERVICE_UNAVAILABLE;
+    NoLeader = "no_leader", SERVICE_UNAVAILABLE;
+    MemoryFull = "memory_full", INSUFFICIENT_STORAGE;
+    DiskFailing = "disk_failing", INSUFFICIENT_STORAGE;
+    OutcomeUnknown = "outcome_unknown", GATEWAY_TIMEOUT;
 }
 
 impl Code {
@@ -47,29 +69,7 @@ impl Code {
             message.truncate(message.floor_char_boundary(LONGEST_MESSAGE));
             message.push('…');
         }
-        Error { code: self, message }
-    }
-
-    fn status(self) -> StatusCode {
-        match self {
-            Self::BadRequest | Self::BadCursor => StatusCode::BAD_REQUEST,
-            Self::Unauthorized => StatusCode::UNAUTHORIZED,
-            Self::ForbiddenOrigin | Self::ForbiddenHost | Self::FaultsDisabled => {
-                StatusCode::FORBIDDEN
-            }
-            Self::NotFound => StatusCode::NOT_FOUND,
-            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            Self::Timeout => StatusCode::REQUEST_TIMEOUT,
-            Self::Conflict => StatusCode::CONFLICT,
-            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-            Self::UriTooLong => StatusCode::URI_TOO_LONG,
-            Self::TooManyStalls => StatusCode::TOO_MANY_REQUESTS,
-            Self::HeadTooLarge => StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE,
-            Self::Busy => StatusCode::SERVICE_UNAVAILABLE,
-            Self::MemoryFull | Self::DiskFailing | Self::OutcomeUnknown => {
-                StatusCode::INSUFFICIENT_STORAGE
-            }
-        }
+        Error { code: self, message, status: self.status() }
     }
 }
 
@@ -78,6 +78,8 @@ pub struct Error {
     pub code: Code,
     /// What went wrong, for people. It names the field and the limit.
     pub message: String,
+    #[serde(skip)]
+    pub status: StatusCode,
 }
 
 /// The body of every error.
@@ -87,8 +89,8 @@ pub struct Failure {
 }
 
 impl Error {
-    pub fn status(&self) -> StatusCode {
-        self.code.status()
+    pub fn with_status(self, status: StatusCode) -> Self {
+        Self { status, ..self }
     }
 
     pub fn bad_cursor() -> Self {
@@ -97,18 +99,18 @@ impl Error {
 
     /// Names the part of the request that the error is about.
     pub fn within(self, place: impl Display) -> Self {
-        self.code.because(format_args!("{place}: {}", self.message))
+        self.code.because(format_args!("{place}: {}", self.message)).with_status(self.status)
     }
-}
 
-impl IntoResponse for Error {
-    fn into_response(self) -> Response {
+    pub fn into_response(self) -> Response {
         let advice = match self.code {
             Code::Unauthorized => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
-            Code::Busy => Some((RETRY_AFTER, HeaderValue::from_static("1"))),
+            Code::Busy | Code::Loading | Code::NoLeader => {
+                Some((RETRY_AFTER, HeaderValue::from_static("1")))
+            }
             _ => None,
         };
-        let mut response = reply::json(self.status(), &Failure { error: self });
+        let mut response = reply::json(self.status, &Failure { error: self });
         response.headers_mut().extend(advice);
         response
     }
@@ -127,7 +129,7 @@ impl From<WriteError> for Error {
 
 impl From<SyncError> for Error {
     fn from(error: SyncError) -> Self {
-        Code::OutcomeUnknown.because(error)
+        Code::OutcomeUnknown.because(error).with_status(StatusCode::INSUFFICIENT_STORAGE)
     }
 }
 

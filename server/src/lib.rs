@@ -19,11 +19,13 @@
 
 mod access;
 mod config;
+mod data;
 mod error;
 mod faults;
 mod metrics;
 mod net;
 mod reply;
+mod reply_budget;
 mod request;
 mod routes;
 mod server;
@@ -31,5 +33,6 @@ mod session;
 mod state;
 
 pub use config::Config;
+pub use data::Data;
 pub use net::survive_file_size_limit;
-pub use server::Server;
+pub use server::{Server, Starting};

@@ -2,23 +2,25 @@
 
 use std::time::Duration;
 
-use axum::body::Body;
-use axum::http::header::CONTENT_TYPE;
-use axum::http::{HeaderValue, StatusCode};
-use axum::response::Response;
+use http::header::CONTENT_TYPE;
+use http::{HeaderValue, StatusCode};
+use http_body_util::Full;
+use hyper::body::Bytes;
 use serde::Serialize;
 
 pub const JSON: &str = "application/json";
 
-pub fn typed(status: StatusCode, content_type: HeaderValue, body: impl Into<Body>) -> Response {
-    let mut response = Response::new(body.into());
+pub type Response = http::Response<Full<Bytes>>;
+
+pub fn typed(status: StatusCode, content_type: HeaderValue, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Full::new(body.into()));
     *response.status_mut() = status;
     response.headers_mut().insert(CONTENT_TYPE, content_type);
     response
 }
 
 /// A reply whose JSON is written already, as that of the busiest routes is.
-pub fn written(status: StatusCode, json: impl Into<Body>) -> Response {
+pub fn written(status: StatusCode, json: impl Into<Bytes>) -> Response {
     typed(status, const { HeaderValue::from_static(JSON) }, json)
 }
 

@@ -7,10 +7,12 @@ use std::{io, thread};
 
 use eraset_store::Store;
 use tokio::runtime::{self, Runtime};
+use tokio::sync::oneshot;
 use tracing::info;
 
-use crate::Config;
-use crate::net::{Listener, Signals, Workers};
+use crate::config::Config;
+use crate::data::Data;
+use crate::net::{Listener, Protocol, Signals, Workers, systemd};
 use crate::state::Shared;
 
 /// How long a shutdown waits for a slow disk. Every write that got its reply is synced already.
@@ -26,20 +28,68 @@ pub struct Server {
     runtime: Runtime,
 }
 
+/// A server whose port is open, and whose store is yet to be loaded.
+///
+/// ```no_run
+/// use eraset_server::{Config, Starting};
+/// use eraset_store::Store;
+///
+/// let starting = Starting::bind("127.0.0.1:7878".parse()?, Config::default())?;
+/// if let Some(server) = starting.load(|| Store::open(Default::default()))? {
+///     server.run()?;
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Starting(Server);
+
+impl Starting {
+    /// Binds `address` and starts the workers.
+    ///
+    /// It takes over SIGTERM and SIGINT, and raises the process's file limit as far as it may.
+    pub fn bind(address: SocketAddr, config: Config) -> io::Result<Self> {
+        let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
+        let context = runtime.enter();
+        let (mut listener, signals) = (Listener::new(&config), Signals::catch()?);
+        let address = listener.open(address, Protocol::Http)?;
+        drop(context);
+        let shared = Arc::new(Shared::new(address, config));
+        let workers = Workers::start(&shared)?;
+        Ok(Self(Server { address, shared, listener, signals, workers, runtime }))
+    }
+
+    /// The address in use, with the port that the system picked if it was given as 0.
+    pub fn address(&self) -> SocketAddr {
+        self.0.address
+    }
+
+    /// Runs `open` on a thread of its own. Meanwhile probes are answered, and other requests wait.
+    ///
+    /// On SIGTERM or SIGINT it returns `None` at once, and leaves that thread to end with the
+    /// process: a data directory survives a kill at any moment.
+    pub fn load<D: Into<Data>, E: Send + 'static>(
+        mut self,
+        open: impl FnOnce() -> Result<D, E> + Send + 'static,
+    ) -> Result<Option<Server>, E> {
+        info!(address = %self.0.address, "the port is open; loading");
+        let (report, opened) = oneshot::channel();
+        thread::spawn(move || drop(report.send(open().map(D::into))));
+        let Some(outcome) = self.0.accept_until(opened) else { return Ok(None) };
+        Ok(Some(self.serve(outcome.expect("opening a store does not panic")?)))
+    }
+
+    fn serve(self, data: Data) -> Server {
+        assert!(self.0.shared.data.set(data).is_ok(), "a server is loaded once");
+        self.0
+    }
+}
+
 impl Server {
     /// Binds `address` and starts the workers. Clients may connect as soon as this returns.
     ///
     /// It takes over SIGTERM and SIGINT, and raises the process's file limit as far as it may.
+    /// To open the port before the store, see [`Starting`].
     pub fn bind(address: SocketAddr, store: Store, config: Config) -> io::Result<Self> {
-        let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
-        let (listener, signals) = {
-            let _context = runtime.enter();
-            (Listener::bind(address, &config)?, Signals::catch()?)
-        };
-        let address = listener.address()?;
-        let shared = Arc::new(Shared::new(address, store, config));
-        let workers = Workers::start(&shared)?;
-        Ok(Self { address, shared, listener, signals, workers, runtime })
+        Ok(Starting::bind(address, config)?.serve(store.into()))
     }
 
     /// The address in use, with the port that the system picked if it was given as 0.
@@ -49,30 +99,45 @@ impl Server {
 
     /// Serves until SIGTERM or SIGINT. Then it finishes the requests under way, ends all faults
     /// and closes the store. After 9 s it gives up waiting for that, and fails.
-    pub fn run(self) -> io::Result<()> {
-        let Self { address, shared, listener, signals, workers, runtime } = self;
+    ///
+    /// Under systemd, it reports that the service is ready.
+    pub fn run(mut self) -> io::Result<()> {
         info!(
-            %address,
-            scheme = %shared.store.profile().name,
-            structure = %shared.store.structure(),
-            workers = shared.config.workers,
-            max_connections = listener.capacity(),
+            address = %self.address,
+            scheme = %self.shared.store().profile().name,
+            structure = %self.shared.store().structure(),
+            workers = self.shared.config.workers,
+            max_connections = self.listener.capacity(),
             "serving"
         );
-        runtime.block_on(async {
-            tokio::select! {
-                never = listener.run(&workers) => match never {},
-                signal = signals.next() => info!(%signal, "shutting down"),
-            }
-        });
+        systemd::notify("READY=1");
+        self.accept_until(std::future::pending::<()>());
+        systemd::notify("STOPPING=1");
+
+        let Self { shared, listener, workers, runtime, .. } = self;
+        drop(listener);
         let (report, outcome) = mpsc::channel();
         thread::Builder::new().name("shutdown".into()).spawn(move || {
             workers.stop();
             // Only now can no request start another fault.
             runtime.block_on(shared.faults.stop_all());
-            let _ = report.send(shared.store.close().map_err(io::Error::other));
+            let _ = report.send(shared.data.get().map_or(Ok(()), Data::close));
         })?;
         let late = |_| io::Error::other("the disk is still busy; no acknowledged write is lost");
         outcome.recv_timeout(SHUTDOWN).map_err(late)?
+    }
+
+    /// Accepts connections until `event`. Returns `None` if a signal comes first.
+    fn accept_until<T>(&mut self, event: impl Future<Output = T>) -> Option<T> {
+        self.runtime.block_on(async {
+            tokio::select! {
+                never = self.listener.run(&self.workers) => match never {},
+                outcome = event => Some(outcome),
+                signal = self.signals.next() => {
+                    info!(%signal, "shutting down");
+                    None
+                }
+            }
+        })
     }
 }

@@ -17,10 +17,14 @@ thread_local! {
     static SESSION: RefCell<Option<Session>> = const { RefCell::new(None) };
 }
 
-/// Gives this thread a session for as long as `work` runs.
-pub fn scope(store: &Store, work: impl FnOnce()) {
-    SESSION.set(Some(store.session()));
-    work();
+/// Gives this thread a session, unless it has one.
+pub fn open(store: &Store) {
+    SESSION.with_borrow_mut(|session| {
+        session.get_or_insert_with(|| store.session());
+    });
+}
+
+pub fn close() {
     SESSION.take();
 }
 
@@ -45,7 +49,8 @@ pub async fn in_slices<T>(
 }
 
 /// Reclaims what this thread has retired, for ever.
-pub async fn keep_flushing() {
+pub async fn keep_flushing(store: &Store) {
+    open(store);
     loop {
         sleep(FLUSH_PERIOD).await;
         while with(Session::flush) {

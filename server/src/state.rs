@@ -1,4 +1,4 @@
-//! What handlers can reach.
+//! What both protocols' handlers can reach.
 
 use std::net::SocketAddr;
 use std::ops::Deref;
@@ -6,20 +6,28 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use eraset_store::Store;
+use tokio::sync::SetOnce;
+use tokio::time::timeout;
 
-use crate::Config;
 use crate::access::Access;
+use crate::config::Config;
+use crate::data::Data;
+use crate::error::{Code, Result};
 use crate::faults::Faults;
 use crate::metrics::{Metrics, OperationMeter};
+use crate::reply_budget::ReplyBudget;
 use crate::request::Budget;
+use crate::session;
 
 /// The state of the whole server.
 pub struct Shared {
-    pub store: Store,
+    /// Empty while the store loads.
+    pub data: SetOnce<Data>,
     pub config: Config,
     pub access: Access,
-    pub budget: Budget,
-    pub faults: Arc<Faults>,
+    pub bodies: Budget,
+    pub replies: Arc<ReplyBudget>,
+    pub faults: Faults,
     pub metrics: Metrics,
     pub started: Instant,
     /// Tells this run's cursors from those of an earlier one.
@@ -27,34 +35,55 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(address: SocketAddr, store: Store, config: Config) -> Self {
-        let faults = Arc::new(Faults::default());
+    pub fn new(address: SocketAddr, config: Config) -> Self {
         Self {
+            data: SetOnce::new(),
             access: Access::new(address, &config),
-            budget: Budget::new(config.max_body_memory),
-            metrics: Metrics::new(store.clone(), faults.clone()),
+            bodies: Budget::new(config.max_body_memory, config.request_timeout),
+            replies: ReplyBudget::new(config.max_reply_memory, config.request_timeout),
+            faults: Faults::default(),
+            metrics: Metrics::default(),
             started: Instant::now(),
             run_id: fastrand::u64(..),
-            store,
             config,
-            faults,
         }
+    }
+
+    /// The store, for code that runs after [`Context::loaded`].
+    pub fn store(&self) -> &Store {
+        &self.data.get().expect("requests for data wait for the load").store
+    }
+
+    /// Fails, with the cause, unless both reads and writes work.
+    pub fn ready(&self) -> Result<()> {
+        self.data.get().ok_or_else(|| Code::Loading.because("the data is still loading"))?.ready()
     }
 }
 
 /// One worker's view of the server.
-///
-/// Every request clones its handle several times. Each worker has its own, on a cache line of
-/// its own, so that the reference count never travels between cores.
-#[repr(align(128))]
 pub struct Context {
     shared: Arc<Shared>,
     pub operations: Arc<OperationMeter>,
 }
 
 impl Context {
-    pub fn new(shared: Arc<Shared>) -> Arc<Self> {
-        Arc::new(Self { operations: shared.metrics.operation_meter(), shared })
+    pub fn new(shared: Arc<Shared>) -> Self {
+        Self { operations: shared.metrics.operation_meter(), shared }
+    }
+
+    /// Waits for the load, for as long as the request timeout. Then this thread has a session.
+    pub async fn loaded(&self) -> Result<&Data> {
+        let patience = self.config.request_timeout;
+        let data = match self.data.get() {
+            Some(data) => data,
+            // Boxed, so that a wait that few requests see does not enlarge the future of each.
+            None => Box::pin(timeout(patience, self.data.wait())).await.map_err(|_| {
+                let patience = humantime::format_duration(patience);
+                Code::Loading.because(format_args!("the data is still loading after {patience}"))
+            })?,
+        };
+        session::open(&data.store);
+        Ok(data)
     }
 }
 

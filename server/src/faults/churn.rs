@@ -11,11 +11,9 @@ use eraset_store::{IfPresent, Item, Session, Store};
 use tokio::runtime::Handle;
 use tracing::info;
 
-use super::Running;
-use super::jobs::Control;
+use super::jobs::{Control, Jobs, Running};
 use crate::error::{Code, Result};
 use crate::metrics::{Operation, OperationMeter};
-use crate::state::Context;
 
 /// Members handled between two looks at the stop signal.
 const SLICE: u64 = 256;
@@ -32,10 +30,15 @@ pub struct Plan {
 }
 
 /// Returns once the set is filled.
-pub async fn start(context: &Context, plan: Plan, duration: Duration) -> Result<Running<Plan>> {
-    let (store, meter) = (context.store.clone(), context.operations.clone());
+pub async fn start(
+    jobs: &Jobs<Plan>,
+    store: Store,
+    meter: Arc<OperationMeter>,
+    plan: Plan,
+    duration: Duration,
+) -> Result<Running<Plan>> {
     let runtime = Handle::current();
-    let started = context.faults.churn.start(1, plan, duration, move |plan, job| {
+    let started = jobs.start(1, plan, duration, move |plan, job| {
         let Plan { set, keys, rate } = plan;
         if store.size(set) > 0 {
             return Err(Code::Conflict.because(format_args!(

@@ -5,8 +5,8 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use axum::http::{Method, StatusCode};
 use crossbeam_utils::CachePadded;
+use http::{Method, StatusCode};
 
 /// The upper bounds of the latency buckets, in microseconds.
 pub const BOUNDS: [u64; 19] = [
@@ -15,21 +15,21 @@ pub const BOUNDS: [u64; 19] = [
 ];
 
 /// Clients can invent methods, so all but the API's own share the last label.
-const METHODS: [&str; 6] = ["GET", "HEAD", "PUT", "POST", "DELETE", "other"];
+const METHODS: [&str; 7] = ["GET", "HEAD", "PUT", "POST", "PATCH", "DELETE", "other"];
 
 /// `rate()` misses a series' first step unless it has seen a zero, so these start there.
 const EXPECTED_STATUSES: [u16; 3] = [200, 503, 507];
 const FIRST_STATUS: u16 = 200;
 
 #[derive(Default)]
-struct Counter(AtomicU64);
+pub struct Counter(AtomicU64);
 
 impl Counter {
-    fn add(&self, amount: u64) {
+    pub fn add(&self, amount: u64) {
         self.0.fetch_add(amount, Relaxed);
     }
 
-    fn get(&self) -> u64 {
+    pub fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
 }

@@ -3,41 +3,29 @@
 //! Each thread counts on meters of its own, which it got at start-up, so a request looks up no
 //! label and shares no cache line. A scrape sums the meters.
 
-mod collector;
+pub mod family;
 mod meters;
+mod process;
+pub mod store;
+mod traffic;
 
 use std::sync::{Arc, Mutex};
 
-use axum::http::Method;
-use eraset_store::Store;
-use prometheus::{Registry, TextEncoder};
+use http::Method;
+use prometheus::TextEncoder;
+use prometheus::proto::{MetricFamily, MetricType};
 
-use self::collector::Collector;
-pub use self::meters::{Operation, OperationMeter, RouteMeter};
-use crate::faults::Faults;
-
-pub struct Metrics {
-    registry: Registry,
-    meters: Arc<Mutex<Meters>>,
-}
+pub use self::meters::{Counter, Operation, OperationMeter, RouteMeter};
+use self::traffic::Meters;
+use crate::error::Code;
 
 #[derive(Default)]
-struct Meters {
-    routes: Vec<Arc<RouteMeter>>,
-    operations: Vec<Arc<OperationMeter>>,
+pub struct Metrics {
+    meters: Mutex<Meters>,
+    errors: [Counter; Code::NAMES.len()],
 }
 
 impl Metrics {
-    pub fn new(store: Store, faults: Arc<Faults>) -> Self {
-        let meters = Arc::<Mutex<Meters>>::default();
-        let registry = Registry::new();
-        let register = |collector| registry.register(collector).expect("the names are distinct");
-        register(Box::new(Collector { store, faults, meters: meters.clone() }));
-        #[cfg(target_os = "linux")]
-        register(Box::new(prometheus::process_collector::ProcessCollector::for_self()));
-        Self { registry, meters }
-    }
-
     /// A new meter for a path template. The series of `methods` exist from the start.
     pub fn route_meter(&self, route: &str, methods: &[Method]) -> Arc<RouteMeter> {
         let meter = Arc::new(RouteMeter::new(route, methods));
@@ -51,9 +39,22 @@ impl Metrics {
         meter
     }
 
-    /// Everything, in Prometheus's text format.
-    pub fn render(&self) -> String {
-        let text = TextEncoder::new().encode_to_string(&self.registry.gather());
-        text.expect("every family has a name and a series")
+    pub fn count_error(&self, code: Code) {
+        self.errors[code as usize].add(1);
+    }
+
+    /// The meters, the process and `families`, in Prometheus's text format.
+    pub fn render(&self, mut families: Vec<MetricFamily>) -> String {
+        let errors = (Code::NAMES.iter().zip(&self.errors))
+            .map(|(code, count)| family::counter(&[("code", code)], count.get()));
+        let help = "Errors sent to clients, by cause.";
+        families.push(family::family("errors_total", help, MetricType::COUNTER, errors));
+        families.extend(traffic::families(&self.meters.lock().unwrap()));
+        families.extend(process::families());
+        families.retain(|family| !family.get_metric().is_empty());
+        families.sort_by(|a, b| a.name().cmp(b.name()));
+        TextEncoder::new()
+            .encode_to_string(&families)
+            .expect("every family has a name and a series")
     }
 }

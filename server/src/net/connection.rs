@@ -1,12 +1,11 @@
 //! One connection, from its first byte to its close.
 
 use std::convert::Infallible;
+use std::io;
 use std::pin::pin;
-use std::sync::Arc;
+use std::rc::Rc;
 use std::time::Duration;
-use std::{io, net};
 
-use axum::Router;
 use hyper::Request;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
@@ -16,15 +15,13 @@ use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::timeout;
-use tower::ServiceExt;
 use tracing::debug;
 
 use super::socket::{Phase, Socket, Watchdog};
-use super::upload::Unread;
 use crate::error::{Code, Error, Failure};
-use crate::metrics::RouteMeter;
+use crate::reply;
+use crate::routes::Gate;
 use crate::state::Context;
-use crate::{reply, routes};
 
 /// The longest request target that hyper takes. The longest names fit, fully percent-encoded.
 const LONGEST_TARGET: usize = 65_534;
@@ -34,38 +31,31 @@ const LINGER: Duration = Duration::from_secs(2);
 
 /// What the connections of one worker share.
 pub struct Service {
-    router: Router,
+    gate: Gate,
     http: http1::Builder,
     request_timeout: Duration,
-    unrouted: Arc<RouteMeter>,
 }
 
 impl Service {
-    pub fn new(context: Arc<Context>) -> Self {
+    pub fn new(context: Rc<Context>) -> Self {
         let mut http = http1::Builder::new();
         http.header_read_timeout(None) // The watchdog's job.
             .max_buf_size(LONGEST_HEAD)
             // Otherwise hyper drops the handler when the client hangs up, half way through a batch.
             .half_close(true);
-        Self {
-            http,
-            request_timeout: context.config.request_timeout,
-            unrouted: context.metrics.route_meter(routes::UNMATCHED, &[]),
-            router: routes::router(context),
-        }
+        Self { http, request_timeout: context.config.request_timeout, gate: Gate::new(context) }
     }
 
     /// Serves requests until the client is done or too slow, or until `shutdown` turns true.
     pub async fn serve(
         &self,
-        stream: net::TcpStream,
+        mut stream: TcpStream,
         mut shutdown: watch::Receiver<bool>,
     ) -> io::Result<()> {
-        let mut stream = TcpStream::from_std(stream)?;
         let refusal = self.converse(&mut stream, &mut shutdown).await?;
         if let Some(error) = &refusal {
-            debug!(status = error.status().as_u16(), reason = error.message, "refused a head");
-            self.unrouted.count(error.status());
+            debug!(status = error.status.as_u16(), reason = error.message, "refused a head");
+            self.gate.count_refused_head(error);
         }
         // An idle client does not notice a close, and a shutdown should not wait for it.
         if *shutdown.borrow() {
@@ -80,13 +70,11 @@ impl Service {
         stream: &mut TcpStream,
         shutdown: &mut watch::Receiver<bool>,
     ) -> io::Result<Option<Error>> {
-        let (watchdog, unread) = (&Watchdog::default(), &Unread::default());
+        let watchdog = &Watchdog::default();
         let handle = service_fn(|request: Request<Incoming>| {
             watchdog.enter(Phase::Handling);
-            let response = self.router.clone().oneshot(request.map(|body| unread.watch(body)));
             async move {
-                let Ok(mut response) = response.await;
-                unread.announce_close(&mut response);
+                let response = self.gate.pass(request).await;
                 watchdog.enter(Phase::Replying);
                 Ok::<_, Infallible>(response)
             }
@@ -140,7 +128,7 @@ fn explain(error: &hyper::Error, head: &[u8]) -> Error {
 
 async fn close(mut stream: TcpStream, refusal: Option<Error>) -> io::Result<()> {
     if let Some(error) = refusal {
-        let status = error.status();
+        let status = error.status;
         let body = reply::to_json(&Failure { error });
         let (json, length) = (reply::JSON, body.len());
         let response = format!(

@@ -1,9 +1,11 @@
-//! Accepts connections, up to a cap.
+//! Accepts connections on every port, up to one cap for them all.
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::io;
 use std::net::{SocketAddr, TcpStream};
 use std::sync::Arc;
+use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -12,8 +14,8 @@ use tokio::sync::Semaphore;
 use tokio::time::sleep;
 use tracing::{debug, warn};
 
-use super::Workers;
-use crate::Config;
+use super::workers::{Protocol, Workers};
+use crate::config::Config;
 
 /// Connections that the kernel keeps waiting while we are busy or at the cap.
 const BACKLOG: u32 = 4096;
@@ -25,41 +27,44 @@ const RETRY_PAUSE: Duration = Duration::from_millis(50);
 const WARNING_PERIOD: Duration = Duration::from_secs(10);
 
 pub struct Listener {
-    socket: TcpListener,
+    ports: Vec<(TcpListener, Protocol)>,
+    places: Arc<Semaphore>,
     capacity: usize,
     warned: Option<Instant>,
 }
 
 impl Listener {
-    pub fn bind(address: SocketAddr, config: &Config) -> io::Result<Self> {
+    pub fn new(config: &Config) -> Self {
         let files = raise_file_limit();
         let reserved = SPARE_FILES + FILES_PER_WORKER * config.workers.get();
         let capacity = config.max_connections.get().min(files - reserved.min(files / 2));
+        let places = Arc::new(Semaphore::new(capacity));
+        Self { ports: Vec::new(), places, capacity, warned: None }
+    }
 
+    /// Opens a port, and returns its address.
+    pub fn open(&mut self, address: SocketAddr, protocol: Protocol) -> io::Result<SocketAddr> {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
         socket.bind(address)?;
-        Ok(Self { socket: socket.listen(BACKLOG)?, capacity, warned: None })
-    }
-
-    pub fn address(&self) -> io::Result<SocketAddr> {
-        self.socket.local_addr()
+        let address = socket.local_addr()?;
+        self.ports.push((socket.listen(BACKLOG)?, protocol));
+        Ok(address)
     }
 
     pub fn capacity(&self) -> usize {
         self.capacity
     }
 
-    /// Deals connections out to `workers`. Dropping the future closes the port.
-    pub async fn run(mut self, workers: &Workers) -> Infallible {
-        let places = Arc::new(Semaphore::new(self.capacity));
+    /// Deals connections out to `workers`. Dropping the future loses none.
+    pub async fn run(&mut self, workers: &Workers) -> Infallible {
         loop {
-            if places.available_permits() == 0 && self.may_warn() {
+            if self.places.available_permits() == 0 && self.may_warn() {
                 warn!(max_connections = self.capacity, "at the connection cap; new ones wait");
             }
-            let place = places.clone().acquire_owned().await.expect("it is never closed");
+            let place = self.places.clone().acquire_owned().await.expect("it is never closed");
             match self.accept().await {
-                Ok(stream) => workers.assign(stream, place),
+                Ok((stream, protocol)) => workers.assign(stream, protocol, place),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 // Out of descriptors or memory. Both come back as connections close.
                 Err(error) => {
@@ -72,11 +77,19 @@ impl Listener {
         }
     }
 
-    async fn accept(&self) -> io::Result<TcpStream> {
-        let (stream, peer) = self.socket.accept().await?;
+    async fn accept(&mut self) -> io::Result<(TcpStream, Protocol)> {
+        // The ports take turns at being asked first, so that a busy one cannot starve another.
+        self.ports.rotate_left(1);
+        let (accepted, protocol) = poll_fn(|context| {
+            let mut polls = (self.ports.iter())
+                .map(|(port, protocol)| port.poll_accept(context).map(|first| (first, *protocol)));
+            polls.find(Poll::is_ready).unwrap_or(Poll::Pending)
+        })
+        .await;
+        let (stream, peer) = accepted?;
         debug!(%peer, "connected");
         stream.set_nodelay(true)?;
-        stream.into_std()
+        Ok((stream.into_std()?, protocol))
     }
 
     fn may_warn(&mut self) -> bool {

@@ -5,9 +5,9 @@ mod listener;
 mod scheduling;
 mod signals;
 mod socket;
-mod upload;
+pub mod systemd;
 mod workers;
 
 pub use listener::Listener;
 pub use signals::{Signals, survive_file_size_limit};
-pub use workers::Workers;
+pub use workers::{Protocol, Workers};

@@ -20,7 +20,7 @@ impl Signals {
     }
 
     /// Waits for a signal, and names it.
-    pub async fn next(mut self) -> &'static str {
+    pub async fn next(&mut self) -> &'static str {
         tokio::select! {
             _ = self.terminate.recv() => "SIGTERM",
             _ = self.interrupt.recv() => "SIGINT",

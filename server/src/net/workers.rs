@@ -20,6 +20,12 @@ use crate::state::{Context, Shared};
 /// How long requests under way get at shutdown. It leaves the store time for its last flush.
 const GRACE: Duration = Duration::from_secs(5);
 
+/// What a port's connections speak.
+#[derive(Clone, Copy)]
+pub enum Protocol {
+    Http,
+}
+
 pub struct Workers(Vec<Worker>);
 
 struct Worker {
@@ -31,6 +37,7 @@ struct Worker {
 
 struct Assignment {
     stream: TcpStream,
+    protocol: Protocol,
     /// The connection's share of the cap and of the worker's load, given back when it ends.
     shares: (OwnedSemaphorePermit, Arc<()>),
 }
@@ -42,10 +49,10 @@ impl Workers {
     }
 
     /// Gives a connection to the worker that has the fewest.
-    pub fn assign(&self, stream: TcpStream, place: OwnedSemaphorePermit) {
+    pub fn assign(&self, stream: TcpStream, protocol: Protocol, place: OwnedSemaphorePermit) {
         let worker = self.0.iter().min_by_key(|worker| Arc::strong_count(&worker.load));
         let worker = worker.expect("there is at least one worker");
-        let assignment = Assignment { stream, shares: (place, worker.load.clone()) };
+        let assignment = Assignment { stream, protocol, shares: (place, worker.load.clone()) };
         worker.inbox.send(assignment).expect("a worker runs until its inbox closes");
     }
 
@@ -64,19 +71,25 @@ impl Worker {
         let (inbox, assignments) = mpsc::unbounded_channel();
         let (report, started) = sync::mpsc::channel();
         let thread = thread::Builder::new().name(format!("worker-{id}")).spawn(move || {
-            wait_for_a_turn();
+            if shared.config.batch_scheduling {
+                wait_for_a_turn();
+            }
             let runtime = runtime::Builder::new_current_thread()
                 .enable_all()
                 .max_blocking_threads(2)
                 .build_local(LocalOptions::default());
             match runtime {
                 Err(error) => drop(report.send(Err(error))),
-                Ok(runtime) => session::scope(&shared.store, || {
-                    let service = Service::new(Context::new(shared.clone()));
+                Ok(runtime) => {
+                    let services = Services::new(Rc::new(Context::new(shared.clone())));
                     drop(report.send(Ok(())));
-                    runtime.block_on(work(Rc::new(service), assignments));
+                    runtime.spawn_local(async move {
+                        session::keep_flushing(&shared.data.wait().await.store).await;
+                    });
+                    runtime.block_on(work(Rc::new(services), assignments));
                     runtime.shutdown_background();
-                }),
+                    session::close();
+                }
             }
         })?;
         started.recv().map_err(io::Error::other)??;
@@ -84,14 +97,35 @@ impl Worker {
     }
 }
 
-async fn work(service: Rc<Service>, mut assignments: mpsc::UnboundedReceiver<Assignment>) {
-    spawn_local(session::keep_flushing());
+/// A worker's front end for each protocol.
+struct Services {
+    http: Service,
+}
 
+impl Services {
+    fn new(context: Rc<Context>) -> Self {
+        Self { http: Service::new(context) }
+    }
+
+    async fn serve(
+        &self,
+        stream: TcpStream,
+        protocol: Protocol,
+        shutdown: watch::Receiver<bool>,
+    ) -> io::Result<()> {
+        let stream = tokio::net::TcpStream::from_std(stream)?;
+        match protocol {
+            Protocol::Http => self.http.serve(stream, shutdown).await,
+        }
+    }
+}
+
+async fn work(services: Rc<Services>, mut assignments: mpsc::UnboundedReceiver<Assignment>) {
     let shutdown = watch::Sender::new(false);
-    while let Some(Assignment { stream, shares }) = assignments.recv().await {
-        let (service, shutdown) = (service.clone(), shutdown.subscribe());
+    while let Some(Assignment { stream, protocol, shares }) = assignments.recv().await {
+        let (services, shutdown) = (services.clone(), shutdown.subscribe());
         spawn_local(async move {
-            if let Err(error) = service.serve(stream, shutdown).await {
+            if let Err(error) = services.serve(stream, protocol, shutdown).await {
                 debug!(%error, "connection lost");
             }
             drop(shares);

@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use axum::body::{Body, HttpBody};
 use eraset_store::limits;
-use http_body_util::BodyExt;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::budget::Share;
+use super::budget::{Budget, Share};
 use super::outline::{MOST_MEMBERS, Outline};
+use super::upload::Upload;
 use crate::error::{Code, Error, Result};
-use crate::state::Shared;
 
 /// A body up to this size is parsed in place. Unless parsing makes it larger than that, no other
 /// can make it wait for the budget. The connection cap bounds how many there are.
@@ -46,30 +44,30 @@ impl Received<'_> {
     }
 }
 
-pub async fn value(shared: &Shared, body: Body) -> Result<Received<'_>> {
-    read(shared, body, "value", limits::VALUE, |_| Ok(())).await
+pub async fn value<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
+    read(budget, body, "value", limits::VALUE, |_| Ok(())).await
 }
 
-pub async fn batch(shared: &Shared, body: Body) -> Result<Received<'_>> {
+pub async fn batch<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
     let mut outline = Outline::default();
     let mut received =
-        read(shared, body, "body", LONGEST_BATCH, |bytes| outline.follow(bytes)).await?;
+        read(budget, body, "body", LONGEST_BATCH, |bytes| outline.follow(bytes)).await?;
     let commas = received.bytes.iter().filter(|&&byte| byte == b',').count();
     let parsed = commas.min(MOST_MEMBERS) * PARSED_MEMBER;
     if parsed > SMALL {
-        pay(shared, &mut received.share, "body", parsed).await?;
+        pay(budget, &mut received.share, "body", parsed).await?;
     }
     Ok(received)
 }
 
 /// The body of a fault route.
-pub async fn settings(shared: &Shared, body: Body) -> Result<Received<'_>> {
-    read(shared, body, "body", SMALL, |_| Ok(())).await
+pub async fn settings<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
+    read(budget, body, "body", SMALL, |_| Ok(())).await
 }
 
 /// Refuses a body where ignoring it would do more than its sender meant, as in a `DELETE`.
-pub async fn none(shared: &Shared, body: Body) -> Result<()> {
-    match read(shared, body, "body", 0, |_| Ok(())).await {
+pub async fn none(budget: &Budget, body: &mut Upload) -> Result<()> {
+    match read(budget, body, "body", 0, |_| Ok(())).await {
         Err(Error { code: Code::TooLarge, .. }) => {
             Err(Code::BadRequest.because("body: this route takes none"))
         }
@@ -79,50 +77,45 @@ pub async fn none(shared: &Shared, body: Body) -> Result<()> {
 
 /// If the body is large, `inspect` sees each of its bytes once, as they arrive.
 async fn read<'a>(
-    shared: &'a Shared,
-    mut body: Body,
+    budget: &'a Budget,
+    body: &mut Upload,
     field: &str,
     limit: usize,
     mut inspect: impl FnMut(&[u8]) -> Result<()>,
 ) -> Result<Received<'a>> {
     let too_large =
         || Code::TooLarge.because(format_args!("{field}: must be at most {limit} bytes long"));
-    if body.size_hint().lower() > limit as u64 {
+    if body.announced() > limit as u64 {
         return Err(too_large());
     }
 
     let mut bytes = Vec::new();
-    let mut share = shared.budget.share();
+    let mut share = budget.share();
     let mut paid = 0;
-    while !body.is_end_stream() {
-        let frame = timeout(shared.config.request_timeout, body.frame()).await;
-        let Some(frame) =
-            frame.map_err(|_| late(shared, Code::Timeout, field, "nothing arrived for"))?
-        else {
-            break;
-        };
-        let frame = frame.map_err(|error| Code::BadRequest.because(error).within(field))?;
-        let Some(chunk) = frame.data_ref() else { continue };
+    while !body.is_finished() {
+        let chunk = timeout(budget.patience, body.next()).await;
+        let chunk = chunk.map_err(|_| late(budget, Code::Timeout, field, "nothing arrived for"))?;
+        let chunk = chunk.map_err(|error| Code::BadRequest.because(error).within(field))?;
         if bytes.len() + chunk.len() > limit {
             return Err(too_large());
         }
-        bytes.extend_from_slice(chunk);
+        bytes.extend_from_slice(&chunk);
         if bytes.len() > SMALL {
             let unpaid = &bytes[paid..];
             inspect(unpaid)?;
-            pay(shared, &mut share, field, unpaid.len()).await?;
+            pay(budget, &mut share, field, unpaid.len()).await?;
             paid = bytes.len();
         }
     }
     Ok(Received { bytes: Arc::new(bytes), share })
 }
 
-async fn pay(shared: &Shared, share: &mut Share<'_>, field: &str, bytes: usize) -> Result<()> {
-    let grown = timeout(shared.config.request_timeout, share.grow(bytes as u32)).await;
-    grown.map_err(|_| late(shared, Code::Busy, field, "other bodies filled --max-body-memory for"))
+async fn pay(budget: &Budget, share: &mut Share<'_>, field: &str, bytes: usize) -> Result<()> {
+    let grown = timeout(budget.patience, share.grow(bytes as u32)).await;
+    grown.map_err(|_| late(budget, Code::Busy, field, "other bodies filled --max-body-memory for"))
 }
 
-fn late(shared: &Shared, code: Code, field: &str, what: &str) -> Error {
-    let patience = humantime::format_duration(shared.config.request_timeout);
+fn late(budget: &Budget, code: Code, field: &str, what: &str) -> Error {
+    let patience = humantime::format_duration(budget.patience);
     code.because(format_args!("{field}: {what} {patience}"))
 }

@@ -4,9 +4,13 @@
 //! Half-read bodies could then spend the whole budget and wait for each other for ever. So one
 //! body at a time may overdraw: it finishes, and what it held lets the others go on.
 
+use std::time::Duration;
+
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 pub struct Budget {
+    /// How long a body may pause, or wait for the budget.
+    pub patience: Duration,
     bytes: Semaphore,
     overdraft: Semaphore,
 }
@@ -19,9 +23,9 @@ pub struct Share<'a> {
 }
 
 impl Budget {
-    pub fn new(bytes: u64) -> Self {
+    pub fn new(bytes: u64, patience: Duration) -> Self {
         let bytes = bytes.min(Semaphore::MAX_PERMITS as u64) as usize;
-        Self { bytes: Semaphore::new(bytes), overdraft: Semaphore::new(1) }
+        Self { patience, bytes: Semaphore::new(bytes), overdraft: Semaphore::new(1) }
     }
 
     pub fn share(&self) -> Share<'_> {
@@ -59,7 +63,7 @@ mod tests {
 
     #[test]
     fn one_body_overdraws_a_spent_budget_while_the_others_wait() {
-        let budget = Budget::new(100);
+        let budget = Budget::new(100, Duration::MAX);
         let (mut first, mut second) = (budget.share(), budget.share());
         assert!(grows_at_once(&mut first, 50) && grows_at_once(&mut second, 50));
 

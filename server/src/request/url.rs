@@ -2,16 +2,14 @@
 
 use std::borrow::Cow;
 
-use axum::extract::FromRequestParts;
-use axum::http::Uri;
-use axum::http::request::Parts;
+use http::Uri;
 use percent_encoding::percent_decode_str;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use utoipa::IntoParams;
 
 use super::field;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
 
 /// The name in a path that starts with `/v1/sets/{set}`.
 #[derive(IntoParams)]
@@ -65,24 +63,12 @@ fn decode<'a>(field: &str, segment: Option<&'a str>) -> Result<Cow<'a, str>> {
     percent_decode_str(segment).decode_utf8().map_err(|_| bad("must be UTF-8 once decoded"))
 }
 
-/// The query parameters. Every API route takes this, so that a misspelt one is never ignored.
-pub struct Query<T>(pub T);
-
-#[derive(Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct NoParameters {}
-
-pub type NoQuery = Query<NoParameters>;
-
-impl<T: DeserializeOwned + Default, S: Sync> FromRequestParts<S> for Query<T> {
-    type Rejection = Error;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
-        let Some(query) = parts.uri.query() else { return Ok(Self(T::default())) };
-        let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
-        let parameters = serde_path_to_error::deserialize(pairs);
-        parameters.map(Self).map_err(|error| Code::BadRequest.because(error).within("query"))
-    }
+/// The query parameters. A route that describes none is refused them before its handler runs.
+pub fn query<T: DeserializeOwned + Default>(uri: &Uri) -> Result<T> {
+    let Some(query) = uri.query() else { return Ok(T::default()) };
+    let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
+    let parameters = serde_path_to_error::deserialize(pairs);
+    parameters.map_err(|error| Code::BadRequest.because(error).within("query"))
 }
 
 /// Which page of a listing to send.

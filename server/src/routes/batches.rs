@@ -1,20 +1,19 @@
 //! Many members in one request. The whole body is checked before anything is applied.
 
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::{StatusCode, Uri};
-use axum::response::Response;
+use crate::reply::Response;
+use http::StatusCode;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Server;
 use crate::error::Result;
 use crate::metrics::Operation;
 use crate::reply;
+use crate::request::Request;
 use crate::request::batch::{self, AddBatch, Addition, MemberBatch};
 use crate::request::body;
-use crate::request::url::{NoQuery, SetPath};
+use crate::request::url::SetPath;
 use crate::session::in_slices;
+use crate::state::Context;
 
 #[derive(Serialize, ToSchema)]
 struct Results {
@@ -29,20 +28,19 @@ struct Results {
     post, path = "/v1/sets/{set}/add", tag = "batches", params(SetPath), request_body = AddBatch,
     responses((status = 200, description = "True for each member that was absent", body = Results)),
 )]
-pub async fn add_members(State(server): Server, _: NoQuery, uri: Uri, body: Body) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
-    let body = body::batch(&server, body).await?;
+pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let body = body::batch(&server.bodies, request.body).await?;
     let (additions, if_present) = batch::additions(&body).await?;
     let items: Vec<_> = additions.iter().map(Addition::item).collect();
 
-    let admission = server.store.admit(&set, &items)?;
+    let admission = server.store().admit(&set, &items)?;
     let results = in_slices(&items, |session, items, results| {
         session.add_batch(&admission, &set, items, if_present, results);
     })
     .await;
     drop(admission);
     server.operations.record(Operation::Add, &results);
-    server.store.synced().await?;
     Ok(answer(results))
 }
 
@@ -52,18 +50,17 @@ pub async fn add_members(State(server): Server, _: NoQuery, uri: Uri, body: Body
     request_body = MemberBatch,
     responses((status = 200, description = "True for each member that was present", body = Results)),
 )]
-pub async fn remove_members(State(server): Server, _: NoQuery, uri: Uri, body: Body) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
-    let body = body::batch(&server, body).await?;
+pub async fn remove_members(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let body = body::batch(&server.bodies, request.body).await?;
     let members = batch::members(&body).await?;
     let members: Vec<_> = members.iter().map(AsRef::as_ref).collect();
 
-    server.store.writable()?;
+    server.store().writable()?;
     let results =
         in_slices(&members, |session, slice, results| session.remove_batch(&set, slice, results))
             .await;
     server.operations.record(Operation::Remove, &results);
-    server.store.synced().await?;
     Ok(answer(results))
 }
 
@@ -73,9 +70,9 @@ pub async fn remove_members(State(server): Server, _: NoQuery, uri: Uri, body: B
     request_body = MemberBatch,
     responses((status = 200, description = "True for each member that is present", body = Results)),
 )]
-pub async fn find_members(State(server): Server, _: NoQuery, uri: Uri, body: Body) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
-    let body = body::batch(&server, body).await?;
+pub async fn find_members(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let body = body::batch(&server.bodies, request.body).await?;
     let members = batch::members(&body).await?;
     let members: Vec<_> = members.iter().map(AsRef::as_ref).collect();
 

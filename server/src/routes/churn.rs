@@ -1,17 +1,17 @@
 //! The built-in load.
 
-use axum::body::Body;
-use axum::http::StatusCode;
+use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::faults::{self, Injector};
+use super::faults;
 use crate::error::{Code, Failure, Result};
 use crate::faults::Running;
 use crate::faults::churn::{self, Plan};
 use crate::reply;
-use crate::request::url::NoQuery;
+use crate::request::Request;
 use crate::request::{body, field, json};
+use crate::state::Context;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -69,17 +69,25 @@ impl From<Running<Plan>> for Churn {
         (status = 409, description = "A churn runs already, or the set has members", body = Failure),
     ),
 )]
-pub async fn start_churn(Injector(server): Injector, _: NoQuery, body: Body) -> Result {
-    let NewChurn { set, keys, rate, duration } = match body::settings(&server, body).await?.bytes()
-    {
-        [] => NewChurn::default(),
-        bytes => json::body(bytes)?,
-    };
+pub async fn start_churn(server: &Context, request: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    let NewChurn { set, keys, rate, duration } =
+        match body::settings(&server.bodies, request.body).await?.bytes() {
+            [] => NewChurn::default(),
+            bytes => json::body(bytes)?,
+        };
     field::set_name(&set, Code::TooLarge)?;
     let keys = field::count("keys", keys, 1_000_000)?;
     let rate = field::count("rate", rate, 1_000_000)?;
-    let churn =
-        churn::start(&server, Plan { set, keys, rate }, faults::duration(&duration)?).await?;
+    let (store, meter) = (server.store().clone(), server.operations.clone());
+    let churn = churn::start(
+        &injector.churn,
+        store,
+        meter,
+        Plan { set, keys, rate },
+        faults::duration(&duration)?,
+    )
+    .await?;
     Ok(reply::json(StatusCode::CREATED, &Churn::from(churn)))
 }
 
@@ -88,8 +96,9 @@ pub async fn start_churn(Injector(server): Injector, _: NoQuery, body: Body) -> 
     get, path = "/v1/faults/churn", tag = "faults",
     responses((status = 200, description = "The churn", body = Churn)),
 )]
-pub async fn get_churn(Injector(server): Injector, _: NoQuery) -> Result {
-    Ok(reply::ok(&server.faults.churn.running().pop().map(Churn::from).unwrap_or_default()))
+pub async fn get_churn(server: &Context, _: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    Ok(reply::ok(&injector.churn.running().pop().map(Churn::from).unwrap_or_default()))
 }
 
 /// Stop the churn, and drop its set
@@ -97,8 +106,9 @@ pub async fn get_churn(Injector(server): Injector, _: NoQuery) -> Result {
     delete, path = "/v1/faults/churn", tag = "faults",
     responses((status = 200, description = "No churn runs now", body = Churn)),
 )]
-pub async fn stop_churn(Injector(server): Injector, _: NoQuery) -> Result {
-    server.faults.churn.stop(|_| true).await;
-    server.store.synced().await?;
+pub async fn stop_churn(server: &Context, _: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    injector.churn.stop(|_| true).await;
+    server.store().synced().await?;
     Ok(reply::ok(&Churn::default()))
 }

@@ -1,28 +1,18 @@
 //! What the stall and churn routes have in common.
 
-use std::sync::Arc;
 use std::time::Duration;
 
-use axum::extract::FromRequestParts;
-use axum::http::request::Parts;
-
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Result};
+use crate::faults::Faults;
 use crate::request::field;
 use crate::state::Context;
 
-/// The server's state, which a handler gets this way only if the fault injector is on.
-pub struct Injector(pub Arc<Context>);
-
-impl FromRequestParts<Arc<Context>> for Injector {
-    type Rejection = Error;
-
-    async fn from_request_parts(_: &mut Parts, server: &Arc<Context>) -> Result<Self> {
-        if !server.config.faults {
-            return Err(Code::FaultsDisabled
-                .because("the fault injector is off; start the server with --faults"));
-        }
-        Ok(Self(server.clone()))
-    }
+/// The fault injector, if it is on.
+pub fn injector(server: &Context) -> Result<&Faults> {
+    let off = || {
+        Code::FaultsDisabled.because("the fault injector is off; start the server with --faults")
+    };
+    server.config.faults.then_some(&server.faults).ok_or_else(off)
 }
 
 /// A fault that is forgotten must end by itself.

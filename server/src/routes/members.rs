@@ -1,17 +1,17 @@
 //! Single members, and the scan.
 
-use axum::extract::{Request, State};
-use axum::http::header::{IF_MATCH, IF_NONE_MATCH};
-use axum::http::{HeaderMap, StatusCode, Uri};
 use eraset_store::{Cursor, Entry, IfPresent, Item};
+use http::header::{IF_MATCH, IF_NONE_MATCH};
+use http::{HeaderMap, StatusCode};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Server;
 use crate::error::{Code, Result};
 use crate::metrics::Operation;
-use crate::request::url::{MemberPath, NoQuery, Paging, Query, SetPath};
+use crate::request::Request;
+use crate::request::url::{self, MemberPath, Paging, SetPath};
 use crate::request::{body, field};
+use crate::state::Context;
 use crate::{reply, session};
 
 #[derive(Default, Deserialize, IntoParams)]
@@ -90,8 +90,8 @@ impl From<Entry> for Member {
         (status = 404, description = "The member is absent", body = Presence),
     ),
 )]
-pub async fn get_member(State(server): Server, _: NoQuery, uri: Uri) -> Result {
-    let MemberPath { set, member } = MemberPath::of(&uri)?;
+pub async fn get_member(server: &Context, request: Request<'_>) -> Result {
+    let MemberPath { set, member } = MemberPath::of(&request.head.uri)?;
     let entry = session::with(|session| session.get(&set, &member));
     server.operations.record(Operation::Contains, &[entry.is_some()]);
     Ok(match entry {
@@ -111,8 +111,8 @@ pub async fn get_member(State(server): Server, _: NoQuery, uri: Uri) -> Result {
         (status = 404, description = "The member is absent"),
     ),
 )]
-pub async fn has_member(server: Server, query: NoQuery, uri: Uri) -> Result {
-    get_member(server, query, uri).await
+pub async fn has_member(server: &Context, request: Request<'_>) -> Result {
+    get_member(server, request).await
 }
 
 /// Add or replace a member
@@ -135,26 +135,22 @@ pub async fn has_member(server: Server, query: NoQuery, uri: Uri) -> Result {
         (status = 412, description = "The member was present, and is unchanged", body = Added),
     ),
 )]
-pub async fn put_member(
-    State(server): Server,
-    Query(expiry): Query<Expiry>,
-    request: Request,
-) -> Result {
-    let (head, body) = request.into_parts();
+pub async fn put_member(server: &Context, request: Request<'_>) -> Result {
+    let expiry: Expiry = url::query(&request.head.uri)?;
+    let head = request.head;
     let MemberPath { set, member } = MemberPath::of(&head.uri)?;
     let ttl = field::ttl(expiry.ttl.as_deref())?;
     let (if_present, status_if_present) = match only_if_absent(&head.headers)? {
         true => (IfPresent::Keep, StatusCode::PRECONDITION_FAILED),
         false => (IfPresent::Replace, StatusCode::OK),
     };
-    let body = body::value(&server, body).await?;
+    let body = body::value(&server.bodies, request.body).await?;
     let value = str::from_utf8(body.bytes())
         .map_err(|error| Code::BadRequest.because(error).within("value"))?;
 
     let item = Item { member: &member, value: (!value.is_empty()).then_some(value), ttl };
     let added = session::with(|session| session.add(&set, item, if_present))?;
     server.operations.record(Operation::Add, &[added]);
-    server.store.synced().await?;
     Ok(reply::json(if added { StatusCode::CREATED } else { status_if_present }, &Added { added }))
 }
 
@@ -172,15 +168,14 @@ fn only_if_absent(headers: &HeaderMap) -> Result<bool> {
     delete, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
     responses((status = 200, description = "The member is absent now", body = Removed)),
 )]
-pub async fn remove_member(State(server): Server, _: NoQuery, request: Request) -> Result {
-    let MemberPath { set, member } = MemberPath::of(request.uri())?;
-    if request.headers().contains_key(IF_MATCH) {
+pub async fn remove_member(server: &Context, request: Request<'_>) -> Result {
+    let MemberPath { set, member } = MemberPath::of(&request.head.uri)?;
+    if request.head.headers.contains_key(IF_MATCH) {
         return Err(Code::BadRequest.because("If-Match: a remove takes no condition"));
     }
-    server.store.writable()?;
+    server.store().writable()?;
     let removed = session::with(|session| session.remove(&set, &member));
     server.operations.record(Operation::Remove, &[removed]);
-    server.store.synced().await?;
     Ok(reply::ok(&Removed { removed }))
 }
 
@@ -191,8 +186,9 @@ pub async fn remove_member(State(server): Server, _: NoQuery, request: Request) 
     get, path = "/v1/sets/{set}/members", tag = "members", params(SetPath, Paging),
     responses((status = 200, description = "A page, empty only at the end", body = MemberPage)),
 )]
-pub async fn scan_members(Query(paging): Query<Paging>, uri: Uri) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
+pub async fn scan_members(_: &Context, request: Request<'_>) -> Result {
+    let paging: Paging = url::query(&request.head.uri)?;
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
     let limit = paging.limit()?;
     let cursor = paging.cursor.as_deref().map(str::parse::<Cursor>).transpose()?;
     let page = session::with(|session| session.scan(&set, cursor.as_ref(), limit))?;

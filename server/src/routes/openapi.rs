@@ -1,19 +1,13 @@
 //! The API's description, gathered from the handlers.
 
-use std::sync::LazyLock;
-
-use axum::http::{Method, StatusCode};
-use axum::response::Response;
+use http::Method;
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, PathItem};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, ResponseBuilder};
-use utoipa_axum::router::OpenApiRouter;
 
-use crate::access::Audience;
 use crate::error::Failure;
 use crate::reply;
-use crate::request::url::NoQuery;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -28,32 +22,21 @@ use crate::request::url::NoQuery;
 )]
 struct Preamble;
 
-/// Fetch this description
-#[utoipa::path(
-    get, path = "/openapi.json", tag = "server",
-    responses((status = 200, description = "An OpenAPI 3.1 document", body = Object)),
-)]
-pub async fn get_description(_: NoQuery) -> Response {
-    static JSON: LazyLock<String> = LazyLock::new(|| reply::to_json(&describe()));
-    reply::written(StatusCode::OK, JSON.as_str())
-}
-
-fn describe() -> openapi::OpenApi {
-    let preamble = OpenApiRouter::with_openapi(Preamble::openapi());
-    let mut description = super::api().fold(preamble, OpenApiRouter::routes).into_openapi();
+/// Adds what all routes share to what their handlers say.
+pub fn complete(routes: openapi::OpenApi, is_probe: fn(&Operation) -> bool) -> openapi::OpenApi {
+    let mut description = Preamble::openapi().merge_from(routes);
     let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     description.components.get_or_insert_default().add_security_scheme("token", token);
     for (path, item) in &mut description.paths.paths {
         for (method, operation) in operations(item) {
-            add_shared_errors(path, &method, operation);
+            add_shared_errors(path, &method, !is_probe(operation), operation);
         }
     }
     description
 }
 
 /// Adds the errors that come from the code around the handlers.
-fn add_shared_errors(path: &str, method: &Method, operation: &mut Operation) {
-    let guarded = super::audience(path) == Audience::TokenHolders;
+fn add_shared_errors(path: &str, method: &Method, guarded: bool, operation: &mut Operation) {
     if !guarded {
         operation.security = Some(Vec::new());
     }
@@ -65,7 +48,7 @@ fn add_shared_errors(path: &str, method: &Method, operation: &mut Operation) {
         ("408", "The request took too long to arrive", true),
         ("413", "The body, or something in it, is past its limit", reads_body),
         ("414", "A name in the path is past its limit", path.contains('{')),
-        ("503", "The server is short of room for bodies, or of threads", reads_body),
+        ("503", "The server is loading, short of room, or without a leader", guarded),
         ("507", "Memory is full, or the disk is failing", !method.is_safe()),
     ];
     for (status, meaning, _) in errors.into_iter().filter(|(.., applies)| *applies) {
@@ -84,6 +67,7 @@ pub fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Ope
         (Method::HEAD, &mut item.head),
         (Method::PUT, &mut item.put),
         (Method::POST, &mut item.post),
+        (Method::PATCH, &mut item.patch),
         (Method::DELETE, &mut item.delete),
     ];
     slots.into_iter().filter_map(|(method, slot)| Some((method, slot.as_mut()?)))

@@ -1,21 +1,30 @@
 //! The files of the live page.
 
-use axum::http::header::{
-    CACHE_CONTROL, CONTENT_SECURITY_POLICY, CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS,
-};
-use axum::routing::get;
+use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTIONS};
+use http::{HeaderValue, StatusCode};
 
-use super::Methods;
+use crate::error::Result;
+use crate::reply;
+use crate::request::Request;
 
-pub fn files() -> impl Iterator<Item = (&'static str, Methods)> {
-    eraset_dashboards::PAGE.iter().map(|asset| {
-        let headers = [
-            (CONTENT_TYPE, asset.content_type),
-            (CONTENT_SECURITY_POLICY, eraset_dashboards::CONTENT_SECURITY_POLICY),
-            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-            // The paths carry no version, and an upgrade must not mix old files with new.
-            (CACHE_CONTROL, "no-cache"),
-        ];
-        (asset.path, get((headers, asset.body)))
-    })
+pub fn paths() -> impl Iterator<Item = &'static str> {
+    eraset_dashboards::PAGE.iter().map(|asset| asset.path)
+}
+
+pub async fn get_file(request: Request<'_>) -> Result {
+    let path = request.head.uri.path();
+    let asset = eraset_dashboards::PAGE.iter().find(|asset| asset.path == path);
+    let asset = asset.expect("only the page's own paths lead here");
+    let headers = [
+        (CONTENT_SECURITY_POLICY, eraset_dashboards::CONTENT_SECURITY_POLICY),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        // The paths carry no version, and an upgrade must not mix old files with new.
+        (CACHE_CONTROL, "no-cache"),
+    ];
+    let content_type = HeaderValue::from_static(asset.content_type);
+    let mut response = reply::typed(StatusCode::OK, content_type, asset.body);
+    response
+        .headers_mut()
+        .extend(headers.map(|(name, text)| (name, HeaderValue::from_static(text))));
+    Ok(response)
 }

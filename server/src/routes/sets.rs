@@ -1,19 +1,17 @@
 //! Whole sets.
 
-use axum::body::Body;
-use axum::extract::State;
-use axum::http::Uri;
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Server;
 use super::members::Removed;
 use crate::error::{Error, Result};
 use crate::reply;
+use crate::request::Request;
 use crate::request::body;
-use crate::request::url::{NoQuery, Paging, Query, SetPath};
+use crate::request::url::{self, Paging, SetPath};
+use crate::state::Context;
 
 #[derive(Serialize, ToSchema)]
 struct Set {
@@ -37,9 +35,9 @@ struct SetPage {
     get, path = "/v1/sets/{set}", tag = "sets", params(SetPath),
     responses((status = 200, description = "The set", body = Set)),
 )]
-pub async fn get_set(State(server): Server, _: NoQuery, uri: Uri) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
-    Ok(reply::ok(&Set { size: server.store.size(&set), name: set.into_owned() }))
+pub async fn get_set(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    Ok(reply::ok(&Set { size: server.store().size(&set), name: set.into_owned() }))
 }
 
 /// Drop a set
@@ -49,12 +47,11 @@ pub async fn get_set(State(server): Server, _: NoQuery, uri: Uri) -> Result {
     delete, path = "/v1/sets/{set}", tag = "sets", params(SetPath),
     responses((status = 200, description = "The set is empty now", body = Removed)),
 )]
-pub async fn drop_set(State(server): Server, _: NoQuery, uri: Uri, body: Body) -> Result {
-    let SetPath { set } = SetPath::of(&uri)?;
-    body::none(&server, body).await?;
-    server.store.writable()?;
-    let removed = server.store.drop_set(&set);
-    server.store.synced().await?;
+pub async fn drop_set(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    body::none(&server.bodies, request.body).await?;
+    server.store().writable()?;
+    let removed = server.store().drop_set(&set);
     Ok(reply::ok(&Removed { removed }))
 }
 
@@ -63,13 +60,14 @@ pub async fn drop_set(State(server): Server, _: NoQuery, uri: Uri, body: Body) -
     get, path = "/v1/sets", tag = "sets", params(Paging),
     responses((status = 200, description = "A page of sets", body = SetPage)),
 )]
-pub async fn list_sets(State(server): Server, Query(paging): Query<Paging>) -> Result {
+pub async fn list_sets(server: &Context, request: Request<'_>) -> Result {
+    let paging: Paging = url::query(&request.head.uri)?;
     let limit = paging.limit()?;
     let after =
         paging.cursor.map(|cursor| decode(server.run_id, &cursor).ok_or_else(Error::bad_cursor));
 
     // One more than asked for tells whether another page follows.
-    let mut sets = server.store.sets(after.transpose()?.as_deref(), limit + 1);
+    let mut sets = server.store().sets(after.transpose()?.as_deref(), limit + 1);
     let next = (sets.len() > limit).then(|| encode(server.run_id, &sets[limit - 1].0));
     sets.truncate(limit);
     let sets = sets.into_iter().map(|(name, size)| Set { name, size }).collect();

@@ -1,16 +1,16 @@
 //! Stalled threads.
 
-use axum::body::Body;
-use axum::http::{StatusCode, Uri};
+use http::StatusCode;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::faults::{self, Injector};
+use super::faults;
 use crate::error::{Code, Failure, Result};
 use crate::faults::Running;
 use crate::reply;
-use crate::request::url::NoQuery;
+use crate::request::Request;
 use crate::request::{body, field, json};
+use crate::state::Context;
 
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -57,11 +57,13 @@ impl From<Running<String>> for Stall {
         (status = 429, description = "Too many threads are stalled", body = Failure),
     ),
 )]
-pub async fn start_stall(Injector(server): Injector, _: NoQuery, body: Body) -> Result {
-    let NewStall { set, duration } = json::body(body::settings(&server, body).await?.bytes())?;
+pub async fn start_stall(server: &Context, request: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    let NewStall { set, duration } =
+        json::body(body::settings(&server.bodies, request.body).await?.bytes())?;
     field::set_name(&set, Code::TooLarge)?;
     let duration = faults::duration(duration.as_deref().unwrap_or("60s"))?;
-    let stall = server.faults.stall(server.store.clone(), set, duration).await?;
+    let stall = injector.stall(server.store().clone(), set, duration).await?;
     Ok(reply::json(StatusCode::CREATED, &Stall::from(stall)))
 }
 
@@ -70,8 +72,9 @@ pub async fn start_stall(Injector(server): Injector, _: NoQuery, body: Body) -> 
     get, path = "/v1/faults/stalls", tag = "faults",
     responses((status = 200, description = "The stalls, oldest first", body = Stalls)),
 )]
-pub async fn list_stalls(Injector(server): Injector, _: NoQuery) -> Result {
-    let stalls = server.faults.stalls.running().into_iter().map(Stall::from).collect();
+pub async fn list_stalls(server: &Context, _: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    let stalls = injector.stalls.running().into_iter().map(Stall::from).collect();
     Ok(reply::ok(&Stalls { stalls }))
 }
 
@@ -80,8 +83,9 @@ pub async fn list_stalls(Injector(server): Injector, _: NoQuery) -> Result {
     delete, path = "/v1/faults/stalls", tag = "faults",
     responses((status = 200, description = "They have finished their lookups", body = Released)),
 )]
-pub async fn release_stalls(Injector(server): Injector, _: NoQuery) -> Result {
-    Ok(reply::ok(&Released { released: server.faults.stalls.stop(|_| true).await }))
+pub async fn release_stalls(server: &Context, _: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    Ok(reply::ok(&Released { released: injector.stalls.stop(|_| true).await }))
 }
 
 /// Release one stalled thread
@@ -93,9 +97,10 @@ pub async fn release_stalls(Injector(server): Injector, _: NoQuery) -> Result {
         (status = 404, description = "There is no such stall", body = Failure),
     ),
 )]
-pub async fn release_stall(Injector(server): Injector, _: NoQuery, uri: Uri) -> Result {
-    let wanted = uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
-    match server.faults.stalls.stop(|id| Some(id) == wanted).await {
+pub async fn release_stall(server: &Context, request: Request<'_>) -> Result {
+    let injector = faults::injector(server)?;
+    let wanted = request.head.uri.path().rsplit('/').next().and_then(|id| id.parse().ok());
+    match injector.stalls.stop(|id| Some(id) == wanted).await {
         0 => Err(Code::NotFound.because("id: no such stall; it may have ended by itself")),
         released => Ok(reply::ok(&Released { released })),
     }

@@ -1,15 +1,15 @@
 //! What the server says about itself.
 
-use axum::extract::State;
-use axum::http::{HeaderValue, StatusCode};
-use axum::response::Response;
 use eraset_store::Shards;
+use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Server;
-use crate::reply;
-use crate::request::url::NoQuery;
+use crate::error::Result;
+use crate::metrics::family::one_gauge;
+use crate::request::Request;
+use crate::state::Context;
+use crate::{metrics, reply};
 
 #[derive(Serialize, ToSchema)]
 struct Status {
@@ -53,21 +53,15 @@ struct Nodes {
     retired: u64,
 }
 
-#[derive(Serialize, ToSchema)]
-struct Health {
-    /// Always `ok`.
-    status: &'static str,
-}
-
 /// See what the server runs
 #[utoipa::path(
     get, path = "/v1/status", tag = "server",
     responses((status = 200, description = "The scheme, the settings and the nodes", body = Status)),
 )]
-pub async fn get_status(State(server): Server, _: NoQuery) -> Response {
-    let store = &server.store;
+pub async fn get_status(server: &Context, _: Request<'_>) -> Result {
+    let store = server.store();
     let (profile, stats) = (store.profile(), store.stats());
-    reply::ok(&Status {
+    Ok(reply::ok(&Status {
         version: env!("CARGO_PKG_VERSION"),
         scheme: profile.name,
         title: profile.title,
@@ -87,7 +81,7 @@ pub async fn get_status(State(server): Server, _: NoQuery) -> Response {
         uptime_seconds: server.started.elapsed().as_secs(),
         stalled_threads: server.faults.stalled_threads(),
         nodes: Nodes { active: stats.active_nodes, retired: stats.retired_nodes },
-    })
+    }))
 }
 
 /// Scrape the metrics
@@ -98,16 +92,17 @@ pub async fn get_status(State(server): Server, _: NoQuery) -> Response {
         body = String, content_type = "text/plain",
     )),
 )]
-pub async fn get_metrics(State(server): Server, _: NoQuery) -> Response {
+pub async fn get_metrics(server: &Context, _: Request<'_>) -> Result {
     let format = HeaderValue::from_static("text/plain; version=0.0.4; charset=utf-8");
-    reply::typed(StatusCode::OK, format, server.metrics.render())
-}
-
-/// See whether the server is alive
-#[utoipa::path(
-    get, path = "/healthz", tag = "server",
-    responses((status = 200, description = "It is", body = Health)),
-)]
-pub async fn get_health(_: NoQuery) -> Response {
-    reply::ok(&Health { status: "ok" })
+    let ready = server.ready().is_ok().into();
+    let (stalled, unread) = (server.faults.stalled_threads(), server.replies.held());
+    let mut families = vec![
+        one_gauge("ready", "Whether reads and writes work.", ready),
+        one_gauge("stalled_threads", "Threads parked by the fault injector.", stalled as u64),
+        one_gauge("reply_bytes", "Memory in large replies that are not yet read.", unread as u64),
+    ];
+    if let Some(data) = server.data.get() {
+        families.extend(metrics::store::families(&data.store));
+    }
+    Ok(reply::typed(StatusCode::OK, format, server.metrics.render(families)))
 }

@@ -1,0 +1,102 @@
+//! Finds a request's handler. What a handler takes is read from its description.
+
+use std::sync::Arc;
+
+use http::{HeaderValue, Method};
+use utoipa::openapi::RefOr;
+use utoipa::openapi::path::{Operation, ParameterIn};
+
+use super::api::{self, Class, Handler};
+use super::{openapi, page};
+use crate::error::{Code, Error};
+use crate::metrics::{Metrics, RouteMeter};
+
+pub struct Router(matchit::Router<Route>);
+
+/// The endpoints of one path.
+pub struct Route {
+    endpoints: Vec<Endpoint>,
+    pub meter: Arc<RouteMeter>,
+}
+
+pub struct Endpoint {
+    method: Method,
+    pub class: Class,
+    pub handler: Handler,
+    pub takes_query: bool,
+}
+
+impl Router {
+    pub fn new(metrics: &Metrics) -> Self {
+        let mut routes = matchit::Router::new();
+        let mut insert = |path: &str, endpoints, expected: &[Method]| {
+            let route = Route { endpoints, meter: metrics.route_meter(path, expected) };
+            routes.insert(path, route).expect("the paths are distinct");
+        };
+        for (path, mut item) in api::DESCRIPTION.paths.paths.clone() {
+            let endpoints: Vec<_> = openapi::operations(&mut item)
+                .map(|(method, operation)| Endpoint::described(method, operation))
+                .collect();
+            let methods: Vec<_> = endpoints.iter().map(|found| found.method.clone()).collect();
+            insert(&path, endpoints, &methods);
+        }
+        for path in page::paths() {
+            insert(path, vec![Endpoint::file()], &[]);
+        }
+        Self(routes)
+    }
+
+    pub fn find(&self, path: &str) -> Option<&Route> {
+        self.0.at(path).ok().map(|found| found.value)
+    }
+}
+
+impl Route {
+    /// hyper leaves the body out of a reply to `HEAD`, so `GET`'s handler serves for that too.
+    pub fn endpoint(&self, method: &Method) -> Option<&Endpoint> {
+        let find = |method| self.endpoints.iter().find(|endpoint| endpoint.method == method);
+        find(method).or_else(|| if method == Method::HEAD { find(&Method::GET) } else { None })
+    }
+
+    pub fn is_probe(&self) -> bool {
+        self.endpoints[0].class == Class::Probe
+    }
+
+    /// The value of the `Allow` header.
+    pub fn allow(&self) -> HeaderValue {
+        let methods =
+            [Method::GET, Method::HEAD, Method::PUT, Method::POST, Method::PATCH, Method::DELETE];
+        let allowed = methods.iter().filter(|method| self.endpoint(method).is_some());
+        let names: Vec<_> = allowed.map(Method::as_str).collect();
+        names.join(",").try_into().expect("methods are ASCII")
+    }
+}
+
+impl Endpoint {
+    fn described(method: Method, operation: &Operation) -> Self {
+        let (class, handler) = api::handler(operation);
+        let mut parameters = operation.parameters.iter().flatten();
+        let takes_query = parameters.any(|parameter| matches!(parameter, RefOr::T(parameter) if parameter.parameter_in == ParameterIn::Query));
+        Self { method, class, handler, takes_query }
+    }
+
+    fn file() -> Self {
+        let handler: Handler = |_, request| Box::pin(page::get_file(request));
+        Self { method: Method::GET, class: Class::Probe, handler, takes_query: false }
+    }
+}
+
+pub fn no_route(path: &str) -> Error {
+    // A 404 would read as "absent" to a client that has put an empty string into the path.
+    match path.split('/').collect::<Vec<_>>()[..] {
+        ["", "v1", "sets", "", ..] => {
+            Code::BadRequest.because("set name: must be at least 1 byte long")
+        }
+        ["", "v1", "sets", _, "members", ""] => {
+            Code::BadRequest.because("member: must be at least 1 byte long")
+        }
+        _ => Code::NotFound.because(format_args!(
+            "no such route; /openapi.json lists them, and a `/` inside a name is written %2F: {path}"
+        )),
+    }
+}
