@@ -5,8 +5,10 @@
 //! handler rewrites the interrupted context so that the thread resumes in that routine's exit,
 //! which returns once, saying "interrupted". Returning from the handler restores the signal mask.
 //!
-//! Another signal's handler that has interrupted the phase would be abandoned with it, so such a
-//! handler must block this signal.
+//! The signal may land in another signal's handler that has itself interrupted the phase. Abandoning
+//! that would lose its work and leave its signal blocked, so the jump waits until it has returned.
+//! To tell the two apart, a phase runs with an unused bit set in the x87 control word. Ordinary code
+//! preserves that word, and the kernel resets it for every handler, whatever its mask and stack.
 
 use std::arch::naked_asm;
 use std::ffi::{c_int, c_void};
@@ -20,6 +22,9 @@ use crate::Unavailable;
 
 /// Ignored by default and hardly ever used, so a stray one does no harm.
 const SIGNAL: c_int = libc::SIGURG;
+
+/// The x87's "infinity control", which has had no effect since the 80387.
+const IN_PHASE: u16 = 1 << 12;
 
 thread_local! {
     /// The stack pointer to resume with, or zero outside a read phase. The handler may use it
@@ -107,6 +112,12 @@ unsafe extern "sysv64" fn call_with_checkpoint(
         "push r14",
         "push r15",
         "push rdx", // Keeps `checkpoint`, and aligns the stack.
+        "fnstcw [rsp - 8]",
+        "test word ptr [rsp - 8], {in_phase}",
+        "jnz 2f", // The bit stays set, since changing the word is slow.
+        "or word ptr [rsp - 8], {in_phase}",
+        "fldcw [rsp - 8]",
+        "2:",
         "mov [rdx], rsp",
         "call rsi",
         "mov rdx, [rsp]",
@@ -114,6 +125,7 @@ unsafe extern "sysv64" fn call_with_checkpoint(
         "add rsp, 56", // `run` has preserved the registers.
         "mov eax, 1",
         "ret",
+        in_phase = const IN_PHASE,
     )
 }
 
@@ -135,12 +147,28 @@ unsafe extern "sysv64" fn interrupted() {
 }
 
 extern "C" fn neutralise(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
-    let checkpoint = CHECKPOINT.with(|checkpoint| checkpoint.swap(0, Relaxed));
+    let checkpoint = CHECKPOINT.with(|checkpoint| checkpoint.load(Relaxed));
     if checkpoint == 0 {
         return;
     }
-    // SAFETY: the kernel passes this thread's context to a handler with `SA_SIGINFO`.
-    let registers = unsafe { &mut (*context.cast::<libc::ucontext_t>()).uc_mcontext.gregs };
+    let context = context.cast::<libc::ucontext_t>();
+    // SAFETY: the kernel passes this thread's context to a handler with `SA_SIGINFO`. It is shorter
+    // than libc's type, so only single fields are borrowed. The calls are async-signal-safe.
+    let registers = unsafe {
+        if (*(*context).uc_mcontext.fpregs).cwd & IN_PHASE == 0 {
+            // Sent again, and blocked for the rest of the other handler, whose return unblocks it.
+            *(&raw mut (*context).uc_sigmask).cast::<u64>() |= 1 << (SIGNAL - 1);
+            libc::syscall(
+                libc::SYS_tgkill,
+                libc::getpid(),
+                libc::syscall(libc::SYS_gettid),
+                SIGNAL,
+            );
+            return;
+        }
+        &mut (*context).uc_mcontext.gregs
+    };
+    CHECKPOINT.with(|checkpoint| checkpoint.store(0, Relaxed));
     #[cfg(asan)]
     forget_frames(registers[libc::REG_RSP as usize] as usize, checkpoint);
     registers[libc::REG_RSP as usize] = checkpoint as i64;
@@ -200,6 +228,40 @@ mod tests {
     fn a_sleeping_phase_is_abandoned() {
         let never = Gate::default();
         abandon_many_times(|| never.wait());
+    }
+
+    fn is_blocked(signal: c_int) -> bool {
+        // SAFETY: a zeroed set is valid, and the call only fills it in.
+        unsafe {
+            let mut mask = mem::zeroed();
+            libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut mask);
+            libc::sigismember(&mask, signal) == 1
+        }
+    }
+
+    /// Handlers such as tokio's do not block our signal while they run.
+    #[test]
+    fn another_handler_finishes_before_the_phase_is_abandoned() {
+        static FINISHED: AtomicUsize = AtomicUsize::new(0);
+        extern "C" fn other(_: c_int) {
+            // SAFETY: the call takes no pointer.
+            unsafe { libc::raise(SIGNAL) };
+            FINISHED.fetch_add(1, Relaxed);
+        }
+        install().unwrap();
+        Target::default().claim();
+        for (round, flags) in [0, libc::SA_NODEFER, libc::SA_ONSTACK].into_iter().enumerate() {
+            // SAFETY: a zeroed `sigaction` is valid, and the phase owns nothing and takes no lock.
+            let outcome = unsafe {
+                let mut action: libc::sigaction = mem::zeroed();
+                (action.sa_sigaction, action.sa_flags) = (other as *const () as usize, flags);
+                libc::sigaction(libc::SIGUSR1, &action, ptr::null_mut());
+                let (process, thread) = (libc::getpid(), libc::syscall(libc::SYS_gettid));
+                interruptible(|| libc::syscall(libc::SYS_tgkill, process, thread, libc::SIGUSR1))
+            };
+            assert_eq!([libc::SIGUSR1, SIGNAL].map(is_blocked), [false; 2]);
+            assert_eq!((outcome, FINISHED.load(Relaxed)), (None, round + 1));
+        }
     }
 
     #[test]
