@@ -17,8 +17,8 @@ use crate::primitive::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use crate::primitive::{AtomicPair, AtomicU64, fence};
 use crate::{Block, Edge, Link, Narrow, PlainLink, Ptr, Robustness, Scheme, Slot, Unavailable};
 
-/// A tagged null, which no link holds.
-const PENDING: u64 = 1;
+/// A word that no link holds: not null, not an immediate, and below the address of any node.
+const PENDING: u64 = 8;
 
 /// Wait-free eras: easy and weakly robust, but not widely applicable.
 ///
@@ -214,5 +214,24 @@ fn settle(slot: &AtomicPair, tag: u64, era: u64) {
         && changed.1 == tag
     {
         seen = changed;
+    }
+}
+
+#[cfg(all(test, target_arch = "x86_64", not(any(loom, shuttle, miri))))]
+mod tests {
+    use super::*;
+
+    /// A helper would go on reading the link of a request that looked open, after its owner was freed.
+    #[test]
+    fn no_value_of_a_link_leaves_its_request_open() {
+        let (wfe, request, link) = (Wfe::<0>::default(), Request::default(), PlainLink::default());
+        for target in [Ptr::NULL, Ptr::immediate(0), Ptr::immediate(8), Ptr::immediate(u64::MAX)] {
+            for target in (0..4).map(|tags| target.with_tags(tags)) {
+                link.set(Ptr::NULL, target);
+                // SAFETY: the link outlives the edge, and holds no node.
+                assert_eq!(wfe.ask(&request, unsafe { Edge::root(&link) }), target);
+                assert_ne!(request.result.first(), PENDING, "{target:?}");
+            }
+        }
     }
 }
