@@ -32,8 +32,11 @@ impl Slot {
 
 /// The result of a read phase.
 pub trait Reservation: Copy {
-    /// The nodes that the write phase will touch, or expect in a CAS: at most [`Slot::COUNT`].
-    /// Each must still be in the slot that it was loaded into.
+    /// The nodes that the write phase will touch, or expect in a CAS.
+    ///
+    /// Each must still be in the slot that it was loaded into, so a structure that is to run under
+    /// every scheme has at most [`Slot::COUNT`]. A scheme whose loads ignore their slot keeps any
+    /// number safe, but may free nothing during a write phase that has more.
     fn nodes(&self) -> impl IntoIterator<Item = Ptr>;
 }
 
@@ -76,7 +79,8 @@ impl<S: Scheme> Guard<'_, S> {
     /// # Safety
     ///
     /// `phase` starts from a root, and may be abandoned at any instruction: it does not allocate,
-    /// lock, panic, write shared data or own anything with a destructor.
+    /// lock, panic, write shared data or own anything with a destructor. Its result keeps the rule
+    /// of [`Reservation::nodes`].
     #[inline]
     pub unsafe fn read<R: Reservation>(
         &mut self,

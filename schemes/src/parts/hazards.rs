@@ -5,6 +5,9 @@ use crate::primitive::AtomicU64;
 use crate::primitive::Ordering::{Acquire, Release};
 use crate::{Block, Ptr, Reservation, Slot};
 
+/// In a slot, it pins every node. No address has its low bits.
+const EVERYTHING: u64 = u64::MAX;
+
 /// One thread's hazard pointers.
 ///
 /// Every store is `Release`, since it also withdraws the slot's last node: the thread's reads of
@@ -19,11 +22,15 @@ impl Hazards {
         self.0[slot.index()].store(node.bits(), Release);
     }
 
-    /// Publishes the nodes that a read phase has returned.
+    /// Publishes the nodes that a read phase has returned. If they do not fit, it pins every node.
     #[inline]
     pub fn reserve(&self, found: &impl Reservation) {
-        for (slot, node) in self.0.iter().zip(found.nodes()) {
+        let mut nodes = found.nodes().into_iter();
+        for (slot, node) in self.0.iter().zip(&mut nodes) {
             slot.store(node.bits(), Release);
+        }
+        if nodes.any(|extra| extra.node().is_some()) {
+            self.0[0].store(EVERYTHING, Release);
         }
     }
 
@@ -36,7 +43,8 @@ impl Hazards {
     /// The addresses that `threads` have published.
     pub fn snapshot<'a>(threads: impl Iterator<Item = &'a Self>) -> Pins {
         let addresses = threads.flat_map(|hazards| &hazards.0).map(|slot| slot.load(Acquire));
-        addresses.filter(|&address| address != 0).map(Span::point).collect()
+        let span = |at| if at == EVERYTHING { Span { from: 0, to: at } } else { Span::point(at) };
+        addresses.filter(|&address| address != 0).map(span).collect()
     }
 
     /// The span to compare with a [`snapshot`](Self::snapshot).
