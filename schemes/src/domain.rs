@@ -41,6 +41,12 @@ impl Default for Tuning {
 ///
 /// An unbroken trace visits every node that is reachable from its start to its end, and on a quiet
 /// structure visits each once.
+///
+/// It runs beside the writers, which neither wait for it nor tell it what they change. A plain walk
+/// is therefore enough only if no node can get behind it: a link may change to skip removed nodes,
+/// or to put new ones before or after its target, and a removed node's links still lead onwards. A
+/// structure that *moves* a shared node, as a rotation does, or a transfer between two lists, would
+/// have it swept while it is in use. It must link in a copy, and retire the original.
 pub unsafe trait Roots: Send + Sync {
     /// Visits nodes until `visit` breaks. It reads a node's links before visiting it, follows them
     /// only afterwards, and does not touch that node again.
@@ -113,7 +119,8 @@ impl<S: Scheme> Domain<S> {
         self.fences.is_asymmetric()
     }
 
-    /// Whether root links that no operation uses any more must still be kept in memory.
+    /// Whether root links that no operation uses any more must still be kept in memory. See
+    /// [`Edge::root`](crate::Edge::root).
     pub fn borrows_roots(&self) -> bool {
         self.scheme.borrows_roots()
     }

@@ -126,7 +126,12 @@ impl<S: Scheme> Edge<S> {
     ///
     /// # Safety
     ///
-    /// `link` outlives every use of the edge, and holds only nodes of the domain that uses it.
+    /// `link` holds only nodes of the domain that uses it, and outlives every use of the edge.
+    ///
+    /// Another thread may go on reading it on behalf of a [`load`](crate::Reader::load) that has
+    /// returned. So once it has been loaded, it also stays in place until every handle is dropped,
+    /// or until [`Domain::borrows_roots`](crate::Domain::borrows_roots) has been false after its last
+    /// use. A link that the domain's [`Roots`](crate::Roots) own for good needs no such care.
     #[inline]
     pub unsafe fn root(link: &S::Link) -> Self {
         Self { link: link.into(), owner: Ptr::NULL }

@@ -6,9 +6,9 @@
 //! flag after each read, and restart if it is up. A write phase publishes its nodes first.
 //!
 //! A node's header is its mark: the latest collection that must spare it. Marking needs no help
-//! from other threads and stops none, because a link only ever changes to skip removed nodes or to
-//! put new ones in front of its target. If a collector stalls, garbage goes on growing until
-//! another thread starts a collection of its own, and the first to finish marking sweeps.
+//! from other threads and stops none, because no node ever moves behind a trace:
+//! [`Roots`](crate::Roots) demands that of the structure. If a collector stalls, garbage goes on
+//! growing until another thread starts a collection of its own, and the first to finish marking sweeps.
 //!
 //! A hazard pointer spares one node, not all that the node leads to: a removed node may lead to
 //! every later one. A CAS on a reserved node succeeds only if that node is still reachable.
