@@ -1,19 +1,20 @@
 //! Type-stable memory, for schemes that let threads read reclaimed nodes.
 //!
 //! A slab stays mapped, and keeps its class, until the pool is dropped. An empty slab's pages go
-//! back to the kernel and then read as zeros, which is a null link that no CAS on a node expects.
-//! The pool never keeps its own data in a block.
+//! back to the kernel and then read as zeros, which no stale CAS may expect: a scheme either
+//! protects the owner of a link, or gives it a version above zero. The pool never keeps its own data
+//! in a block.
 //!
 //! Threads trade blocks with the slabs in bulk, under a lock, as they would inside `malloc`.
 
-use std::alloc::{self, Layout};
+use std::alloc::Layout;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::Class;
-use crate::platform::{PAGE, discard_pages};
+use crate::platform::pages;
 use crate::primitive::{self, MODELLED, Mutex};
 use crate::{Block, Shape};
 
@@ -48,7 +49,9 @@ impl Class {
     }
 
     fn slab_layout(self) -> Layout {
-        Layout::from_size_align(self.per_slab() * self.size(), PAGE).unwrap().pad_to_align()
+        Layout::from_size_align(self.per_slab() * self.size(), pages::size())
+            .unwrap()
+            .pad_to_align()
     }
 
     /// How many blocks move between a cache and the slabs at once.
@@ -108,9 +111,10 @@ impl Pool {
     pub unsafe fn put(&self, cache: &mut Cache, class: Class, node: Node) {
         if cfg!(all(any(debug_assertions, asan), not(loom))) {
             // Stale reads are legal here, so the only poison is what a discarded slab would show.
-            for word in 0..(class.size() - self.header_size) / 8 {
+            // It goes backwards, so that a link never shows a null beside its old version.
+            for word in (0..(class.size() - self.header_size) / 8).rev() {
                 // SAFETY: the word is inside the block, and is only ever accessed atomically.
-                unsafe { node.cast::<AtomicU64>().add(word).as_ref() }.store(0, Relaxed);
+                unsafe { node.cast::<AtomicU64>().add(word).as_ref() }.store(0, Release);
             }
         }
         let spare = cache.of(class);
@@ -139,13 +143,10 @@ impl Pool {
     fn add_slab(&self, bin: &mut Bin, class: Class) -> Node {
         let layout = class.slab_layout();
         let slab = bin.discarded.pop().unwrap_or_else(|| {
-            // SAFETY: the layout is not empty, and every word of a block is accessed atomically.
-            unsafe {
-                let slab = NonNull::new(alloc::alloc_zeroed(layout))
-                    .unwrap_or_else(|| alloc::handle_alloc_error(layout));
-                primitive::zeroed_words(slab, class.per_slab() * class.size());
-                slab
-            }
+            let slab = pages::map(layout);
+            // SAFETY: it is new, and every word of a block is accessed atomically.
+            unsafe { primitive::zeroed_words(slab, class.per_slab() * class.size()) };
+            slab
         });
         bin.resident.insert(slab, self.nodes(slab, class).rev().collect());
         bin.available.insert(slab);
@@ -193,14 +194,15 @@ impl Pool {
                 && let Some(slab) = bin.empty.pop_last()
             {
                 budget -= 1;
-                bin.resident.remove(&slab);
-                bin.available.remove(&slab);
-                bin.free_blocks -= class.per_slab();
-                bin.discarded.push(slab);
-                let size = class.slab_layout().size();
-                // SAFETY: the slab is whole pages, and every block in it is free.
-                unsafe { discard_pages(slab, size) };
-                self.committed.fetch_sub(size as u64, Relaxed);
+                let layout = class.slab_layout();
+                // SAFETY: `add_slab` mapped it with this layout, and every block in it is free.
+                if unsafe { pages::discard(slab, layout) } {
+                    bin.resident.remove(&slab);
+                    bin.available.remove(&slab);
+                    bin.free_blocks -= class.per_slab();
+                    bin.discarded.push(slab);
+                    self.committed.fetch_sub(layout.size() as u64, Relaxed);
+                }
             }
         }
         budget == 0
@@ -237,9 +239,44 @@ impl Drop for Pool {
     fn drop(&mut self) {
         for (class, bin) in self.bins.lock().unwrap().iter() {
             for slab in bin.resident.keys().chain(&bin.discarded) {
-                // SAFETY: `add_slab` allocated it with this layout, and no thread is left.
-                unsafe { alloc::dealloc(slab.as_ptr(), class.slab_layout()) };
+                // SAFETY: `add_slab` mapped it with this layout, and no thread is left.
+                unsafe { pages::unmap(*slab, class.slab_layout()) };
             }
         }
+    }
+}
+
+#[cfg(all(test, target_os = "linux", not(any(loom, shuttle, asan, miri))))]
+mod tests {
+    use super::*;
+
+    const CLASS: Class = Class { links: 0, step: 0 };
+
+    /// Writes to a block, frees it, and trims. Returns what it then holds, and the committed bytes.
+    fn after_a_trim(prepare: impl FnOnce(Node)) -> (u64, u64) {
+        let (pool, mut cache) = (Pool::new(8), Cache::default());
+        let node = pool.take(&mut cache, CLASS);
+        // SAFETY: the header is this thread's, and stays readable. The block is put back once.
+        unsafe {
+            let header = node.cast::<AtomicU64>().sub(1).as_ref();
+            header.store(7, Relaxed);
+            prepare(node);
+            pool.put(&mut cache, CLASS, node);
+            pool.give_back(&mut cache);
+            assert!(!pool.trim());
+            (header.load(Relaxed), pool.committed())
+        }
+    }
+
+    #[test]
+    fn an_empty_slab_goes_back_to_the_kernel() {
+        assert_eq!(after_a_trim(drop), (0, 0));
+    }
+
+    #[test]
+    fn a_slab_that_the_kernel_will_not_take_is_still_counted() {
+        // SAFETY: the byte is mapped.
+        let lock = |node: Node| assert_eq!(unsafe { libc::mlock(node.as_ptr().cast(), 1) }, 0);
+        assert_eq!(after_a_trim(lock), (7, SLAB_BYTES as u64));
     }
 }

@@ -2,7 +2,8 @@
 
 mod fences;
 mod gate;
-mod pages;
+#[cfg_attr(any(not(target_os = "linux"), loom, shuttle, asan, miri), path = "no_pages.rs")]
+pub(crate) mod pages;
 #[cfg(not(loom))]
 mod pair;
 #[cfg_attr(
@@ -15,7 +16,6 @@ use std::fmt;
 
 pub use fences::Fences;
 pub use gate::Gate;
-pub(crate) use pages::{PAGE, discard_pages};
 #[cfg(not(loom))]
 pub use pair::AtomicPair;
 

@@ -1,22 +1,41 @@
-//! Giving memory back to the kernel while it stays mapped.
+//! Memory that can go back to the kernel while it stays mapped.
+//!
+//! It is mapped here, because the global allocator may hand out part of a huge page or of a file.
+//! `madvise` would fail on that, or discard more than it was asked to.
 
-use std::ptr::NonNull;
+use std::alloc::{self, Layout};
+use std::ptr::{self, NonNull};
 
-pub const PAGE: usize = 4096;
+/// The size of an ordinary page.
+pub fn size() -> usize {
+    // SAFETY: the call takes no pointer.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
 
-/// Lets the kernel take these pages. Later reads find either zeros or the old contents.
+/// Zeroed memory for `layout`, which is whole pages.
+pub fn map(layout: Layout) -> NonNull<u8> {
+    let (access, kind) =
+        (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
+    // SAFETY: a new anonymous mapping overlaps nothing.
+    let start = unsafe { libc::mmap(ptr::null_mut(), layout.size(), access, kind, -1, 0) };
+    let mapped = NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED);
+    mapped.unwrap_or_else(|| alloc::handle_alloc_error(layout))
+}
+
+/// # Safety
+///
+/// It came from `map` with `layout`, and is not used again.
+pub unsafe fn unmap(start: NonNull<u8>, layout: Layout) {
+    // SAFETY: the mapping is the caller's.
+    unsafe { libc::munmap(start.as_ptr().cast(), layout.size()) };
+}
+
+/// Lets the kernel take the pages, which then read as zeros. It refuses locked ones.
 ///
 /// # Safety
 ///
-/// The caller owns the range, and has no use for its contents.
-#[cfg_attr(not(target_os = "linux"), expect(unused_variables))]
-pub unsafe fn discard_pages(start: NonNull<u8>, size: usize) {
-    #[cfg(target_os = "linux")]
-    // SAFETY: the range is the caller's. Larger pages would be rounded past its end, so they stay.
-    unsafe {
-        if !crate::primitive::MODELLED && libc::sysconf(libc::_SC_PAGESIZE) == PAGE as libc::c_long
-        {
-            libc::madvise(start.as_ptr().cast(), size, libc::MADV_DONTNEED);
-        }
-    }
+/// They came from `map` with `layout`, and their contents are of no use.
+pub unsafe fn discard(start: NonNull<u8>, layout: Layout) -> bool {
+    // SAFETY: the mapping is the caller's, and ends at a page's end.
+    unsafe { libc::madvise(start.as_ptr().cast(), layout.size(), libc::MADV_DONTNEED) == 0 }
 }

@@ -4,6 +4,9 @@
 //! checks after each read that the epoch is still the one it began in, and rolls back if not. A
 //! link holds a version beside its pointer: the later of its owner's and its target's birth epochs.
 //! Reuse raises a birth, so a stale wide CAS fails. A stalled thread pins nothing.
+//!
+//! Until it is reused, a retired node keeps its versions. So its links must be frozen by then: no CAS
+//! of the structure's may expect what they hold.
 
 use crate::memory::header;
 use crate::parts::Thread;
@@ -14,9 +17,17 @@ use crate::{Block, Edge, Link, Ptr, Reservation, Robustness, Rollback, Scheme, U
 const BIRTH: usize = 0;
 
 /// Version-based reclamation: robust and widely applicable, but not easy.
-#[derive(Default)]
 pub struct Vbr {
     epoch: AtomicU64,
+}
+
+/// Above zero, so that no node's null link looks like the zeros of a discarded slab.
+const FIRST_EPOCH: u64 = 1;
+
+impl Default for Vbr {
+    fn default() -> Self {
+        Self { epoch: AtomicU64::new(FIRST_EPOCH) }
+    }
 }
 
 #[derive(Default)]
@@ -66,6 +77,10 @@ unsafe impl Scheme for Vbr {
 
     fn prepare() -> Result<(), Unavailable> {
         AtomicPair::available()
+    }
+
+    fn join(thread: &mut Thread<Self>) {
+        thread.local = FIRST_EPOCH;
     }
 
     #[inline]
