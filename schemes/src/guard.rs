@@ -21,6 +21,13 @@ impl Slot {
         Self(taken.iter().fold(0u32, |mask, slot| mask | 1 << slot.0).trailing_ones())
     }
 
+    /// The first slot whose bit is not in `taken`, if there is one.
+    #[cfg(not(any(loom, shuttle)))]
+    #[inline]
+    pub(crate) fn outside(taken: u32) -> Option<Self> {
+        Some(Self(taken.trailing_ones())).filter(|slot| (slot.0 as usize) < Self::COUNT)
+    }
+
     /// A number below [`COUNT`](Self::COUNT).
     #[inline]
     pub fn index(self) -> usize {
@@ -70,7 +77,7 @@ impl<S: Scheme> Handle<S> {
 }
 
 /// An operation under way. Dropping it withdraws all protection.
-pub struct Guard<'a, S: Scheme>(&'a mut Thread<S>);
+pub struct Guard<'a, S: Scheme>(pub(crate) &'a mut Thread<S>);
 
 impl<S: Scheme> Guard<'_, S> {
     /// Runs `phase` until it returns `Some`, and begins the write phase on the nodes that it

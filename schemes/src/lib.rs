@@ -5,6 +5,9 @@
 //! operation alternates between a *read phase*, which finds some nodes and which a scheme may
 //! abandon, and a *write phase*, which touches only the nodes found.
 //!
+//! To build a structure over values of your own, start with [`typed`], which has destructors and
+//! needs far less `unsafe`. What follows is the raw layer beneath it, which runs every scheme.
+//!
 //! # Example
 //!
 //! A shared cell that holds one number, under every scheme:
@@ -75,6 +78,8 @@ mod records;
 mod scheme;
 pub mod schemes;
 mod thread;
+#[cfg(not(any(loom, shuttle)))]
+pub mod typed;
 
 pub use counters::Stats;
 pub use domain::{Domain, Roots, Tuning};

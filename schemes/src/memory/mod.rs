@@ -90,13 +90,20 @@ pub(crate) unsafe fn header<'a>(node: NonNull<u8>, index: usize) -> &'a AtomicU6
 
 pub(crate) struct Memory<S> {
     pub pool: Pool,
+    /// Runs on each node that is about to be freed, and does not unwind.
+    pub finalise: Option<unsafe fn(NonNull<u8>)>,
     quarantine: Option<Arc<Quarantine>>,
     scheme: PhantomData<S>,
 }
 
 impl<S: Scheme> Memory<S> {
     pub fn new(quarantine: Option<Arc<Quarantine>>) -> Self {
-        Self { pool: Pool::new(header_size::<S>()), quarantine, scheme: PhantomData }
+        Self {
+            pool: Pool::new(header_size::<S>()),
+            finalise: None,
+            quarantine,
+            scheme: PhantomData,
+        }
     }
 
     #[inline]
@@ -135,6 +142,9 @@ impl<S: Scheme> Memory<S> {
         unsafe {
             if S::POOLED {
                 return self.pool.put(cache, Class::of::<S>(block.shape), block.node);
+            }
+            if let Some(finalise) = self.finalise {
+                finalise(block.node);
             }
             let (start, layout) = (block.node.sub(header_size::<S>()), block.shape.layout::<S>());
             match &self.quarantine {

@@ -19,7 +19,7 @@ pub struct Fences {
 
 impl Fences {
     pub(crate) fn new(membarrier: bool) -> Self {
-        Self { asymmetric: membarrier && !MODELLED && membarrier::register() }
+        Self { asymmetric: membarrier && !MODELLED && !cfg!(miri) && membarrier::register() }
     }
 
     pub(crate) fn is_asymmetric(self) -> bool {
