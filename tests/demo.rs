@@ -70,6 +70,10 @@ fn three_schemes_show_three_classes_in_json_html_and_svg() {
         [("ebr", "not-robust"), ("ibr", "weakly-robust"), ("hp", "robust")]
     );
 
+    let prices = [0, 1, 2].map(|index| &report["schemes"][index]["price"][0]["gives_up"]);
+    assert_eq!(prices, ["robustness", "wide applicability", "wide applicability"]);
+    assert!(!report["schemes"][2]["reason"].as_str().unwrap().contains("were pinned"));
+
     let [small, large] = [0, 1].map(|index| &report["schemes"][0]["runs"][index]);
     assert_eq!(
         [&small["set_size"], &large["set_size"], &large["replaced"]],
@@ -85,8 +89,15 @@ fn three_schemes_show_three_classes_in_json_html_and_svg() {
 fn the_summary_explains_the_same_classes_on_the_tree_in_eighty_columns() {
     let outcome = run(&format!("{SMALL} --structure bst"));
     assert_eq!(outcome.code, Some(0), "{outcome:?}");
-    for part in ["ebr is not robust", "ibr is weakly robust", "hp is robust", "on bst", "█", "MiB"]
-    {
+    for part in [
+        "ebr is not robust",
+        "ibr is weakly robust",
+        "hp is robust",
+        "on bst",
+        "█",
+        "MiB",
+        "cannot run Harris's list",
+    ] {
         assert!(outcome.stdout.contains(part), "no {part} in {}", outcome.stdout);
     }
     assert!(outcome.stdout.lines().all(|line| line.chars().count() <= 80), "{}", outcome.stdout);
@@ -103,6 +114,27 @@ fn a_scheme_that_claims_too_much_is_found_out() {
     });
     let mismatches = demo_on(&mock).unwrap().mismatches();
     assert_eq!(mismatches, ["mock is declared robust, but was measured not robust"]);
+}
+
+#[test]
+fn a_worst_case_that_the_load_does_not_provoke_is_said_to_be_so() {
+    let mock = Mock::start(|state, request| {
+        state.retired = 0;
+        if request.path != "/v1/status" {
+            return state.serve(request);
+        }
+        state.members.clear();
+        let mut status = state.status();
+        status["robustness"] = "not-robust".into();
+        Reply::new(200, status)
+    });
+    let report = demo_on(&mock).unwrap();
+    assert!(report.mismatches().is_empty());
+    let summary = report.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in ["mock was not provoked", "eraset theorem --schemes mock", "At most 0 nodes"] {
+        assert!(summary.contains(part), "no {part} in {summary}");
+    }
+    assert!(!summary.contains("Garbage grows") && !summary.contains("is robust"), "{summary}");
 }
 
 #[test]

@@ -71,6 +71,59 @@ fn the_report_gives_reasons_rates_and_method_and_flags_a_mismatch() {
     assert!(differing.contains("1 of 2 did not behave as declared"));
 }
 
+fn priced(mut scheme: Value, brief: &str) -> Value {
+    scheme["price"] = json!([{"gives_up": "something", "brief": brief, "meaning": "It costs."}]);
+    scheme
+}
+
+#[test]
+fn each_curve_has_its_price_and_each_number_its_unit() {
+    let schemes = [("a", "lists"), ("b", "rollbacks"), ("c", "lists")];
+    let demo = demo(&schemes.map(|(name, price)| priced(scheme(name, "robust", 153), price)));
+    let svg = chart(&demo);
+    let texts = between(&svg, "<text", "</text>");
+    let texts: Vec<_> = texts.iter().map(|text| text.split_once('>').unwrap().1).collect();
+    for label in [
+        ["a, c", "153 nodes, robust", "price: lists"],
+        ["b", "153 nodes, robust", "price: rollbacks"],
+    ] {
+        assert!(texts.windows(3).any(|rows| rows == label), "no {label:?} in {texts:?}");
+    }
+    let page = report(&demo);
+    assert!(page.contains("Gives up something. </strong>It costs."));
+    assert!(page.contains("0.0 MiB") && !page.contains(" MB") && !page.contains(" kB"));
+}
+
+#[test]
+fn a_worst_case_that_was_not_provoked_passes_neither_for_robust_nor_for_growth() {
+    let mut counted = scheme("rc", "robust", 5);
+    (counted["declared"], counted["unprovoked"]) = (json!("not-robust"), json!(true));
+    let demo = demo(&[counted]);
+    let (svg, page) = (chart(&demo), report(&demo));
+    assert!(svg.contains("5 nodes, not provoked") && svg.contains("eraset theorem"));
+    assert!(page.contains("No scheme behaved worse") && !page.contains("did not behave"));
+}
+
+#[test]
+fn the_labels_of_sixteen_schemes_neither_overlap_nor_leave_their_panel() {
+    let groups = [
+        ("not-robust", "a", &["ebr", "hyaline", "leak"][..]),
+        ("weakly-robust", "b", &["he", "ibr", "hyaline-s", "wfe"]),
+        ("robust", "b", &["hp", "ptb", "qsense"]),
+        ("robust", "c", &["aoa", "debra-plus", "nbr", "oa", "pebr", "vbr"]),
+        ("robust", "a", &["rc"]),
+    ];
+    let schemes = groups.iter().flat_map(|&(class, price, names)| {
+        names.iter().zip(0..).map(move |(name, n)| priced(scheme(name, class, 100 * n), price))
+    });
+    let svg = chart(&demo(&schemes.collect::<Vec<_>>()));
+    let panel = svg.split("<g transform").nth(1).unwrap().split_once("</polyline><g").unwrap().1;
+    let rows: Vec<f64> =
+        between(panel, "\" y=\"", "\"").iter().map(|y| y.parse().unwrap()).collect();
+    assert!(rows.len() >= 15 && rows.windows(2).all(|pair| pair[1] - pair[0] >= 14.0), "{rows:?}");
+    assert!(rows[0] > 36.0 && rows[rows.len() - 1] < 420.0, "{rows:?}");
+}
+
 #[test]
 fn names_stay_text() {
     let demo = demo(&[scheme("<img>", "robust", 5)]);

@@ -100,6 +100,8 @@ pub struct Status {
     pub title: String,
     pub robustness: crate::demo::Class,
     pub structure: String,
+    pub easy: Option<bool>,
+    pub widely_applicable: Option<bool>,
 }
 
 /// One reading of `/metrics`.

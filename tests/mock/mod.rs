@@ -84,10 +84,7 @@ impl State {
         }
         match (request.method.as_str(), request.path.as_str()) {
             ("GET", "/metrics") => Reply::new(200, self.metrics()),
-            ("GET", "/v1/status") => Reply::new(
-                200,
-                json!({ "title": "Mock", "robustness": "robust", "structure": "harris" }),
-            ),
+            ("GET", "/v1/status") => Reply::new(200, self.status()),
             ("POST", "/v1/faults/stalls") => {
                 self.stalled = true;
                 Reply::new(201, json!({ "id": 1 }))
@@ -165,6 +162,10 @@ impl State {
         } else {
             self.members.contains_key(member)
         }
+    }
+
+    pub fn status(&self) -> Value {
+        json!({ "title": "Mock", "robustness": "robust", "structure": "harris" })
     }
 
     fn metrics(&self) -> String {

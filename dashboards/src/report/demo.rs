@@ -14,8 +14,19 @@ pub struct Scheme {
     pub structure: String,
     pub declared: Class,
     pub measured: Class,
+    #[serde(default)]
+    pub unprovoked: bool,
     pub reason: String,
+    #[serde(default)]
+    pub price: Vec<Price>,
     pub runs: Vec<Run>,
+}
+
+#[derive(Deserialize)]
+pub struct Price {
+    pub gives_up: String,
+    pub brief: String,
+    pub meaning: String,
 }
 
 #[derive(Deserialize)]
@@ -55,16 +66,21 @@ pub enum Class {
     NotRobust,
     WeaklyRobust,
     Robust,
+    /// Declared not robust, but this load did not show it.
+    #[serde(skip)]
+    Unprovoked,
 }
 
 impl Class {
-    pub const ALL: [Self; 3] = [Self::NotRobust, Self::WeaklyRobust, Self::Robust];
+    pub const ALL: [Self; 4] =
+        [Self::NotRobust, Self::WeaklyRobust, Self::Robust, Self::Unprovoked];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::NotRobust => "not robust",
             Self::WeaklyRobust => "weakly robust",
             Self::Robust => "robust",
+            Self::Unprovoked => "not provoked",
         }
     }
 
@@ -79,7 +95,21 @@ impl Class {
             Self::NotRobust => "grows as long as the stall lasts",
             Self::WeaklyRobust => "levels off, higher in a larger set",
             Self::Robust => "stays low at any set size",
+            Self::Unprovoked => {
+                "not robust, but it takes another load to show that: see eraset theorem"
+            }
         }
+    }
+}
+
+impl Scheme {
+    /// What the run showed.
+    pub fn class(&self) -> Class {
+        if self.unprovoked { Class::Unprovoked } else { self.measured }
+    }
+
+    pub fn contradicts_itself(&self) -> bool {
+        self.measured != self.declared && !self.unprovoked
     }
 }
 

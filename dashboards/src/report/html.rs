@@ -30,7 +30,7 @@ pub fn page(demo: &Demo) -> Markup {
                     (overlay(demo, Measure::Retired, "Garbage during the stall", SUBTITLE))
                     (verdicts(demo))
                     (overlay(demo, Measure::MemoryGrowth, "Memory during the stall",
-                        "Growth of resident memory since the stall began. Labels give the peak."))
+                        "Growth of the process’s resident memory since the stall began. Labels give the peak."))
                     (whole_runs(demo))
                     section.card {
                         h2 { "How the verdicts were reached" }
@@ -55,7 +55,8 @@ fn introduction() -> Markup {
                 "may still be reading it. It waits, " em { "retired" } ", until the reclamation "
                 "scheme knows that nobody is. By the ERA theorem, no scheme is at once easy to "
                 "integrate, robust against a stalled thread, and widely applicable. This run "
-                "measured robustness."
+                "measured robustness alone, so the lowest curve is not the winner: read each "
+                "scheme’s price beside it."
             }
         }
     }
@@ -79,27 +80,30 @@ fn overlay(demo: &Demo, measure: Measure, title: &str, subtitle: &str) -> Markup
 }
 
 fn verdicts(demo: &Demo) -> Markup {
-    let differ = |scheme: &Scheme| scheme.measured != scheme.declared;
+    let differ = Scheme::contradicts_itself;
     let mismatches = demo.schemes.iter().filter(|scheme| differ(scheme)).count();
     html! {
         section.card {
             h2 { "Verdicts" }
-            @if mismatches == 0 {
+            @if mismatches == 0 && demo.schemes.iter().any(|scheme| scheme.unprovoked) {
+                p.muted { "No scheme behaved worse than it declares." }
+            } @else if mismatches == 0 {
                 p.muted { "Every scheme behaved as it declares." }
             } @else {
                 p.mismatch { (mismatches) " of " (demo.schemes.len()) " did not behave as declared." }
             }
             table.verdicts {
-                thead { tr { th { "Scheme" } th { "Measured" } th { "Declared" } th { "Why" } } }
+                thead { tr { th { "Scheme" } th { "Measured" } th { "Declared" } th { "Gives up" } th { "Why" } } }
                 tbody {
                     @for scheme in &demo.schemes {
                         tr {
                             th scope="row" { (scheme.name) }
-                            td { (badge(scheme.measured)) }
+                            td { (badge(scheme.class())) }
                             td.mismatch[differ(scheme)] {
-                                @if differ(scheme) { "✗ " } @else { "✓ " }
+                                @if differ(scheme) { "✗ " } @else if !scheme.unprovoked { "✓ " }
                                 (scheme.declared.name())
                             }
+                            td { @for price in &scheme.price { div { (price.gives_up) } } }
                             td.muted { (scheme.reason) }
                         }
                     }
@@ -117,12 +121,12 @@ fn badge(class: Class) -> Markup {
 fn whole_runs(demo: &Demo) -> Markup {
     let samples = || demo.runs().flat_map(|run| &run.samples);
     let plot = Plot {
-        left: 44.0,
+        left: 48.0,
         right: 326.0,
-        top: 8.0,
-        bottom: 146.0,
-        x: Axis::covering(samples().map(|sample| sample.replaced), compact),
-        y: Axis::covering(samples().map(|sample| sample.retired), compact),
+        top: 22.0,
+        bottom: 156.0,
+        x: Axis::covering(samples().map(|sample| sample.replaced)),
+        y: Axis::covering(samples().map(|sample| sample.retired)),
     };
     let fastest = demo.runs().flat_map(rates).flatten().fold(1.0, f64::max);
     html! {
@@ -137,9 +141,12 @@ fn whole_runs(demo: &Demo) -> Markup {
                     article.card {
                         h3 {
                             (scheme.name) small.muted { "on " (scheme.structure) }
-                            (badge(scheme.measured))
+                            (badge(scheme.class()))
                         }
                         (retired_chart(scheme, &plot))
+                        @for price in &scheme.price {
+                            p.price { strong { "Gives up " (price.gives_up) ". " } (price.meaning) }
+                        }
                         (throughput_table(scheme, fastest))
                     }
                 }
@@ -151,14 +158,14 @@ fn whole_runs(demo: &Demo) -> Markup {
 fn retired_chart(scheme: &Scheme, plot: &Plot) -> Markup {
     let stall = scheme.runs.last().map(Run::stall).unwrap_or_default();
     html! {
-        svg role="img" aria-label={ "Retired nodes under " (scheme.name) } viewBox="0 0 340 190" {
+        svg role="img" aria-label={ "Retired nodes under " (scheme.name) } viewBox="0 0 340 200" {
             @if let [first, .., last] = stall { (plot.band(first.replaced, last.replaced)) }
-            (plot.axes("members replaced"))
-            g.(scheme.measured.css()) {
+            (plot.axes("members replaced", "nodes"))
+            g.(scheme.class().css()) {
                 @for (index, run) in scheme.runs.iter().enumerate() {
                     @let points = run.samples.iter().map(|sample| (sample.replaced, sample.retired));
                     @let class = if index + 1 < scheme.runs.len() { "smaller" } else { "larger" };
-                    (plot.line(points, class, &format!("Peak: {}", grouped(run.peak_retired))))
+                    (plot.line(points, class, &format!("Peak: {} nodes", grouped(run.peak_retired))))
                 }
             }
         }

@@ -1,4 +1,5 @@
-//! Names the lines of a plot where they end, so that twelve schemes need no twelve colours.
+//! Names the lines of a plot where they end, each with its price, so that sixteen schemes need no
+//! sixteen colours and the lowest line does not pass for the best.
 
 use maud::{Markup, html};
 
@@ -6,14 +7,15 @@ use super::demo::{Class, Scheme};
 use super::plot::{Plot, Point};
 
 /// The room that labels need to the right of a plot.
-pub const WIDTH: f64 = 156.0;
+pub const WIDTH: f64 = 196.0;
 
-const LETTERS_IN_A_ROW: usize = 17;
-const ROW_HEIGHT: f64 = 16.0;
+const LETTERS_IN_A_ROW: usize = 21;
+const ROW_HEIGHT: f64 = 15.0;
 
-/// Stands for lines of one class that end too close together to tell apart.
+/// Stands for lines of one class and price that end too close together to tell apart.
 struct Label {
     class: Class,
+    prices: Vec<String>,
     /// The schemes' names, wrapped.
     rows: Vec<String>,
     peak: f64,
@@ -23,24 +25,44 @@ struct Label {
     y: f64,
 }
 
-pub fn draw(curves: &[(&Scheme, Vec<Point>)], plot: &Plot) -> Markup {
-    let mut labels = bundle(curves, plot);
+pub fn draw(curves: &[(&Scheme, Vec<Point>)], plot: &Plot, amount: fn(f64) -> String) -> Markup {
+    let room = lowest(plot) - plot.top;
+    let mut reach = ROW_HEIGHT;
+    let mut labels = bundle(curves, plot, reach);
+    // Where the labels do not fit, lines that end further apart share one.
+    while labels.iter().map(Label::height).sum::<f64>() > room && reach < room {
+        reach *= 2.0;
+        labels = bundle(curves, plot, reach);
+    }
     spread(&mut labels, plot);
-    html! { @for label in labels { (label.draw(plot)) } }
+    html! { @for label in labels { (label.draw(plot, amount)) } }
 }
 
-fn bundle(curves: &[(&Scheme, Vec<Point>)], plot: &Plot) -> Vec<Label> {
+/// How far down labels may go.
+fn lowest(plot: &Plot) -> f64 {
+    plot.bottom + 2.5 * ROW_HEIGHT
+}
+
+fn bundle(curves: &[(&Scheme, Vec<Point>)], plot: &Plot, reach: f64) -> Vec<Label> {
     let mut labels: Vec<Label> = Vec::new();
     for (scheme, curve) in curves {
         let Some(last) = curve.last() else { continue };
-        let (class, end) = (scheme.measured, plot.place(*last));
+        let (class, end) = (scheme.class(), plot.place(*last));
+        let prices: Vec<_> = scheme.price.iter().map(|price| price.brief.clone()).collect();
         let peak = curve.iter().map(|point| point.1).fold(0.0, f64::max);
-        let near = |label: &Label| label.class == class && (end.1 - label.end.1).abs() < ROW_HEIGHT;
+        let near = |label: &Label| {
+            label.class == class && label.prices == prices && (end.1 - label.end.1).abs() < reach
+        };
         match labels.iter_mut().find(|label| near(label)) {
             Some(label) => label.add(&scheme.name, peak),
-            None => {
-                labels.push(Label { class, rows: vec![scheme.name.clone()], peak, end, y: end.1 })
-            }
+            None => labels.push(Label {
+                class,
+                prices,
+                rows: vec![scheme.name.clone()],
+                peak,
+                end,
+                y: end.1,
+            }),
         }
     }
     labels
@@ -54,7 +76,7 @@ fn spread(labels: &mut [Label], plot: &Plot) {
         label.y = label.y.max(free);
         free = label.y + label.height();
     }
-    let mut limit = plot.bottom + 2.5 * ROW_HEIGHT;
+    let mut limit = lowest(plot);
     for label in labels.iter_mut().rev() {
         label.y = label.y.min(limit - label.height());
         limit = label.y;
@@ -70,12 +92,12 @@ impl Label {
         }
     }
 
-    /// The names, the row with the peak, and half a row of space.
+    /// The names, the row with the peak, the prices, and half a row of space.
     fn height(&self) -> f64 {
-        (self.rows.len() as f64 + 1.5) * ROW_HEIGHT
+        ((self.rows.len() + self.prices.len()) as f64 + 1.5) * ROW_HEIGHT
     }
 
-    fn draw(&self, plot: &Plot) -> Markup {
+    fn draw(&self, plot: &Plot, amount: fn(f64) -> String) -> Markup {
         let (x, (end_x, end_y)) = (plot.right + 22.0, self.end);
         let leader = format!("M{end_x} {end_y}H{}L{} {:.1}", plot.right, x - 4.0, self.y);
         let baseline = |row: usize| (self.y + 5.0 + row as f64 * ROW_HEIGHT).round();
@@ -87,7 +109,10 @@ impl Label {
                     text.name x=(x) y=(baseline(index)) { (row) }
                 }
                 text.note x=(x) y=(baseline(self.rows.len())) {
-                    (plot.y.label(self.peak)) ", " (self.class.name())
+                    (amount(self.peak)) ", " (self.class.name())
+                }
+                @for (index, price) in self.prices.iter().enumerate() {
+                    text.price x=(x) y=(baseline(self.rows.len() + 1 + index)) { "price: " (price) }
                 }
             }
         }

@@ -1,7 +1,5 @@
 //! Numbers as people read them.
 
-use bytesize::ByteSize;
-
 /// `1,234,567`
 pub fn grouped(value: f64) -> String {
     let mut text = format!("{:.0}", value.max(0.0));
@@ -24,11 +22,6 @@ pub fn compact(value: f64) -> String {
         _ => 100.0,
     };
     format!("{}{unit}", (scaled * precision).round() / precision)
-}
-
-/// `12.5 MB`, in decimal units so that round ticks have round labels.
-pub fn bytes(value: f64) -> String {
-    ByteSize(value as u64).display().si().to_string().replace(".0 ", " ")
 }
 
 #[cfg(test)]

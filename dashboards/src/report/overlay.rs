@@ -4,16 +4,18 @@ use maud::{Markup, html};
 
 use super::demo::{Demo, Run, Sample};
 use super::labels;
-use super::number::{bytes, compact, grouped};
+use super::number::{compact, grouped};
 use super::plot::{Axis, Plot, Point};
 
-pub const WIDTH: f64 = 480.0;
-pub const HEIGHT: f64 = 350.0;
+pub const WIDTH: f64 = 500.0;
+pub const HEIGHT: f64 = 420.0;
+
+const MIB: f64 = (1 << 20) as f64;
 
 #[derive(Clone, Copy)]
 pub enum Measure {
     Retired,
-    /// Resident memory above its level when the stall began.
+    /// Resident memory above its level when the stall began, in MiB.
     MemoryGrowth,
 }
 
@@ -23,17 +25,26 @@ impl Measure {
         let point = |sample: &Sample| {
             let y = match self {
                 Self::Retired => sample.retired,
-                Self::MemoryGrowth => (sample.resident_bytes - stall[0].resident_bytes).max(0.0),
+                Self::MemoryGrowth => {
+                    (sample.resident_bytes - stall[0].resident_bytes).max(0.0) / MIB
+                }
             };
             (sample.replaced - stall[0].replaced, y)
         };
         stall.iter().map(point).collect()
     }
 
-    fn label(self) -> fn(f64) -> String {
+    fn unit(self) -> &'static str {
         match self {
-            Self::Retired => compact,
-            Self::MemoryGrowth => bytes,
+            Self::Retired => "nodes",
+            Self::MemoryGrowth => "MiB",
+        }
+    }
+
+    fn amount(self) -> fn(f64) -> String {
+        match self {
+            Self::Retired => |nodes| format!("{} nodes", compact(nodes)),
+            Self::MemoryGrowth => |mebibytes| format!("{mebibytes:.1} MiB"),
         }
     }
 }
@@ -49,10 +60,10 @@ pub fn panels(demo: &Demo, measure: Measure) -> Vec<Panel> {
     let plot = Plot {
         left: 56.0,
         right: WIDTH - labels::WIDTH,
-        top: 36.0,
+        top: 44.0,
         bottom: HEIGHT - 46.0,
-        x: Axis::covering(points.iter().map(|point| point.0), compact),
-        y: Axis::covering(points.iter().map(|point| point.1), measure.label()),
+        x: Axis::covering(points.iter().map(|point| point.0)),
+        y: Axis::covering(points.iter().map(|point| point.1)),
     };
     let panel = |size| {
         let curves = demo.schemes.iter().filter_map(|scheme| {
@@ -63,11 +74,11 @@ pub fn panels(demo: &Demo, measure: Measure) -> Vec<Panel> {
         let title = format!("A set of {} members", grouped(size as f64));
         let drawing = html! {
             text.heading x=(plot.left) y="18" { (title) }
-            (plot.axes("members replaced during the stall"))
+            (plot.axes("members replaced during the stall", measure.unit()))
             @for (scheme, curve) in &curves {
-                (plot.line(curve.iter().copied(), &scheme.measured.css(), &scheme.name))
+                (plot.line(curve.iter().copied(), &scheme.class().css(), &scheme.name))
             }
-            (labels::draw(&curves, &plot))
+            (labels::draw(&curves, &plot, measure.amount()))
         };
         Panel { title, drawing }
     };

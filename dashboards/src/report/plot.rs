@@ -2,6 +2,8 @@
 
 use maud::{Markup, html};
 
+use super::number::compact;
+
 pub const STYLE: &str = include_str!("plot.css");
 
 pub type Point = (f64, f64);
@@ -11,19 +13,14 @@ pub type Point = (f64, f64);
 pub struct Axis {
     end: f64,
     step: f64,
-    label: fn(f64) -> String,
 }
 
 impl Axis {
-    pub fn covering(values: impl Iterator<Item = f64>, label: fn(f64) -> String) -> Self {
+    pub fn covering(values: impl Iterator<Item = f64>) -> Self {
         let end = values.fold(5.0, f64::max);
         let magnitude = 10_f64.powf((end / 5.0).log10().floor());
         let step = [1.0, 2.0, 5.0].into_iter().find(|step| end / (step * magnitude) < 6.0);
-        Self { end: end * 1.02, step: step.unwrap_or(10.0) * magnitude, label }
-    }
-
-    pub fn label(&self, value: f64) -> String {
-        (self.label)(value)
+        Self { end: end * 1.02, step: step.unwrap_or(10.0) * magnitude }
     }
 
     fn ticks(&self) -> impl Iterator<Item = f64> {
@@ -51,16 +48,17 @@ impl Plot {
         )
     }
 
-    pub fn axes(&self, x_title: &str) -> Markup {
+    pub fn axes(&self, x_title: &str, y_unit: &str) -> Markup {
         html! {
+            text.note x=(self.left - 8.0) y=(self.top - 10.0) text-anchor="end" { (y_unit) }
             @for tick in self.y.ticks() {
                 @let (_, y) = self.place((0.0, tick));
                 line.grid x1=(self.left) x2=(self.right) y1=(y) y2=(y) {}
-                text.note x=(self.left - 8.0) y=(y + 4.0) text-anchor="end" { (self.y.label(tick)) }
+                text.note x=(self.left - 8.0) y=(y + 4.0) text-anchor="end" { (compact(tick)) }
             }
             @for tick in self.x.ticks() {
                 @let (x, y) = self.place((tick, 0.0));
-                text.note x=(x) y=(y + 20.0) text-anchor="middle" { (self.x.label(tick)) }
+                text.note x=(x) y=(y + 20.0) text-anchor="middle" { (compact(tick)) }
             }
             text.note x=(self.left.midpoint(self.right)) y=(self.bottom + 39.0) text-anchor="middle" {
                 (x_title)
@@ -88,7 +86,7 @@ mod tests {
     use super::*;
 
     fn ticks(highest: f64) -> Vec<f64> {
-        Axis::covering([highest].into_iter(), |_| String::new()).ticks().collect()
+        Axis::covering([highest].into_iter()).ticks().collect()
     }
 
     #[test]

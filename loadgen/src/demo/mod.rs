@@ -5,6 +5,7 @@ mod churn;
 mod experiment;
 mod keep;
 mod plan;
+mod price;
 mod report;
 mod server;
 mod summary;
@@ -82,16 +83,27 @@ impl Demo<'_> {
         let plan = self.settings.plan();
         let [small, large] = plan.set_sizes();
         let (_, small) = self.run(name, small).await?;
-        let (Status { title, structure, robustness }, large) = self.run(name, large).await?;
-        let runs = [small, large];
-        let (measured, reason) = verdict::judge(plan, &runs);
+        let (status, large) = self.run(name, large).await?;
+        let (runs, declared) = ([small, large], status.robustness);
+        let (measured, mut reason) = verdict::judge(plan, &runs);
+        // A class is a worst case, and one load cannot provoke every scheme's.
+        let unprovoked = declared == Class::NotRobust && measured != declared;
+        if unprovoked {
+            reason = format!(
+                "This load did not provoke its worst case. {reason} In the first execution of \
+                 `eraset theorem --schemes {name}`, one stalled thread pins every removed node."
+            );
+        }
+        let [wide, easy] = [status.widely_applicable, status.easy].map(|has| has != Some(false));
         Ok(Scheme {
             name: name.into(),
-            title,
-            structure,
-            declared: robustness,
+            title: status.title,
+            structure: status.structure,
+            declared,
             measured,
+            unprovoked,
             reason,
+            price: price::of(declared, wide, easy),
             runs,
         })
     }

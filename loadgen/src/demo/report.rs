@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::plan::Plan;
+use super::price::Price;
 use super::verdict::{self, Class};
 
 /// Raised when a field changes its meaning or goes away.
@@ -23,9 +24,9 @@ impl Report {
         Self { version: VERSION, method: verdict::method(plan), schemes, plan }
     }
 
-    /// A sentence for each scheme whose measured class is not the one that it declares.
+    /// A sentence for each scheme whose measured class contradicts the one that it declares.
     pub fn mismatches(&self) -> Vec<String> {
-        let wrong = self.schemes.iter().filter(|scheme| scheme.measured != scheme.declared);
+        let wrong = self.schemes.iter().filter(|scheme| scheme.contradicts_itself());
         wrong
             .map(|Scheme { name, declared, measured, .. }| {
                 format!("{name} is declared {declared}, but was measured {measured}")
@@ -41,9 +42,18 @@ pub struct Scheme {
     pub structure: String,
     pub declared: Class,
     pub measured: Class,
+    /// It is declared not robust, but its garbage did not grow under this load.
+    pub unprovoked: bool,
     pub reason: String,
+    pub price: Vec<Price>,
     /// The small set, then the large one.
     pub runs: [Run; 2],
+}
+
+impl Scheme {
+    pub fn contradicts_itself(&self) -> bool {
+        self.measured != self.declared && !self.unprovoked
+    }
 }
 
 #[derive(Serialize)]
@@ -67,7 +77,8 @@ pub struct Run {
     pub samples: Vec<Sample>,
 }
 
-/// The nodes that the stall held back, once so many members had been replaced during it.
+/// The nodes that the stall held back, once so many members had been replaced during it. A count
+/// below [`Plan::noise`] may be no more than the remains of a batch.
 #[derive(Clone, Copy, Serialize)]
 pub struct Pinned {
     pub replaced: u64,

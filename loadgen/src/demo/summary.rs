@@ -9,6 +9,9 @@ use super::report::{Report, Run, Scheme};
 use super::verdict::Class;
 use crate::text::{count, mebibytes, paragraph};
 
+const MORAL: &str = "The lowest curve is not the winner. By the ERA theorem, no scheme is at once \
+    robust, widely applicable and easy to integrate, so each one pays somewhere.";
+
 impl Display for Report {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}\n", style("What does one stalled thread cost?").bold())?;
@@ -17,7 +20,9 @@ impl Display for Report {
              reading it. The node is \"retired\" until a reclamation scheme finds it safe to free. \
              Each server below had one thread stalled in the middle of a lookup while {} members \
              were replaced. The charts show its retired nodes over time, all on one scale. \
-             Those that the stalled thread keeps from being freed are \"pinned\".",
+             Those that the stalled thread keeps from being freed are \"pinned\". \
+             Below each chart are the most retired nodes, as we sampled and as the server \
+             counted them, and the process's memory before the stall and at its peak.",
             count(self.plan.stall())
         );
         paragraph(f, 0, &introduction)?;
@@ -27,23 +32,33 @@ impl Display for Report {
         for scheme in &self.schemes {
             section(f, scheme, scale)?;
         }
-        self.table(f)
+        self.table(f)?;
+        writeln!(f)?;
+        paragraph(f, 0, MORAL)
     }
 }
 
 impl Report {
     fn table(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let [small, large] = self.plan.set_sizes().map(|size| format!("set of {}", count(size)));
+        let [small, large] = self.plan.set_sizes().map(count);
         let heading = format!(
-            "{:12}{:>32}\n{:12}{small:>16}{large:>16}   {:16}declared",
-            "", "peak of retired nodes", "scheme", "measured"
+            "most retired nodes, in a set of\n{:10}{small:>11}{large:>11}  {:14}{:16}price",
+            "scheme", "measured", "declared"
         );
-        writeln!(f, "\n{}", style(heading).dim())?;
-        for Scheme { name, declared, measured, runs, .. } in &self.schemes {
+        writeln!(f, "\n {}", style(heading).dim())?;
+        for scheme @ Scheme { name, declared, measured, runs, price, .. } in &self.schemes {
             let [small, large] = runs.each_ref().map(|run| count(run.peak_retired));
-            let mark = if measured == declared { style("✓").green() } else { style("✗").red() };
-            let (name, measured) = (style(name).bold(), colour(*measured).apply_to(measured));
-            writeln!(f, "{name:12}{small:>16}{large:>16}   {measured:16}{declared:14}{mark}")?;
+            let (measured, mark) = match scheme.contradicts_itself() {
+                _ if scheme.unprovoked => ("not provoked".into(), style(" ")),
+                false => (measured.to_string(), style("✓").green()),
+                true => (measured.to_string(), style("✗").red()),
+            };
+            let (name, measured) = (style(name).bold(), colour(scheme).apply_to(measured));
+            let price = price.iter().map(|price| price.brief).collect::<Vec<_>>().join(", ");
+            writeln!(
+                f,
+                "{name:10}{small:>11}{large:>11}  {measured:14}{declared:14}{mark} {price}"
+            )?;
         }
         Ok(())
     }
@@ -51,15 +66,18 @@ impl Report {
 
 fn section(f: &mut Formatter<'_>, scheme: &Scheme, scale: Scale) -> fmt::Result {
     let Scheme { name, title, structure, measured, reason, runs, .. } = scheme;
-    let colour = colour(*measured);
-    let verdict = colour.clone().bold().apply_to(measured);
-    writeln!(
-        f,
-        "\n{} is {verdict}  {}",
-        style(name).bold(),
-        style(format!("{title}, on {structure}")).dim()
-    )?;
+    let colour = colour(scheme);
+    let (verb, verdict) = match scheme.unprovoked {
+        true => ("was", "not provoked".into()),
+        false => ("is", measured.to_string()),
+    };
+    let verdict = colour.clone().bold().apply_to(verdict);
+    let subject = style(format!("{title}, on {structure}")).dim();
+    writeln!(f, "\n{} {verb} {verdict}  {subject}", style(name).bold())?;
     paragraph(f, 2, reason)?;
+    for price in &scheme.price {
+        paragraph(f, 2, &format!("The price: it gives up {}. {}", price.gives_up, price.meaning))?;
+    }
     writeln!(f)?;
 
     chart::draw(f, runs, scale, &colour)?;
@@ -68,15 +86,16 @@ fn section(f: &mut Formatter<'_>, scheme: &Scheme, scale: Scale) -> fmt::Result 
         writeln!(f, "{:>1$}  {small:COLUMNS$}{GAP}{large}", style(label).dim(), MARGIN - 2)
     };
     row("set", |run| format!("{} members", count(run.set_size)))?;
-    row("peak", |run| format!("{} in our samples", count(run.peak_retired)))?;
-    row("", |run| format!("{} by the server", count(run.peak_retired_gauge)))?;
+    row("retired", |run| format!("{} nodes, sampled", count(run.peak_retired)))?;
+    row("", |run| format!("{} nodes, counted", count(run.peak_retired_gauge)))?;
     row("memory", |run| {
         format!("{} → {}", mebibytes(run.resident_bytes_before), mebibytes(run.resident_bytes_peak))
     })
 }
 
-fn colour(class: Class) -> Style {
-    match class {
+fn colour(scheme: &Scheme) -> Style {
+    match scheme.measured {
+        _ if scheme.unprovoked => Style::new().blue(),
         Class::Robust => Style::new().green(),
         Class::WeaklyRobust => Style::new().yellow(),
         Class::NotRobust => Style::new().red(),

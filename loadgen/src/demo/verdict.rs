@@ -49,10 +49,11 @@ pub fn judge(plan: Plan, runs: &[Run; 2]) -> (Class, String) {
         );
         (Class::WeaklyRobust, reason)
     } else {
+        let [in_small, in_large] = runs.each_ref().map(|run| count(run.peak_retired));
         let reason = format!(
-            "Garbage follows neither the stall's length nor the set's size: after {late_mark} \
-             replacements, the count of pinned nodes was {in_small} in the set of {small_set}, \
-             and {late} in the set of {large_set}."
+            "Garbage follows neither the stall's length nor the set's size. At most {in_small} \
+             nodes waited in the set of {small_set}, and {in_large} in the set of {large_set}. \
+             Those are batches on their way to being freed, not nodes pinned by the stall."
         );
         (Class::Robust, reason)
     }
@@ -79,7 +80,10 @@ pub fn method(plan: Plan) -> Vec<String> {
              replacements."
         ),
         "Weakly robust: they level off, but rise from the small set to the large one.".into(),
-        "Robust: they do neither. The class that a scheme declares plays no part.".into(),
+        "Robust: they do neither. The class that a scheme declares plays no part in this.".into(),
+        "A class is a worst case. Where a scheme is declared not robust and its garbage does not \
+         grow, this load has failed to provoke it, which is no contradiction."
+            .into(),
     ]
 }
 
