@@ -30,7 +30,7 @@
 mod admission;
 mod config;
 mod cursor;
-mod disk;
+pub mod disk;
 mod engine;
 mod error;
 mod item;

@@ -22,6 +22,8 @@ pub(super) enum Refusal {
     Foreign,
     #[error("has format {0}, and this eraset reads only format {FORMAT}; use a newer eraset")]
     Newer(u32),
+    #[error("belongs to a node of a cluster; start it with its --node and --peers")]
+    Cluster,
     #[error("is damaged, and was left untouched: {0}")]
     Damaged(String),
     #[error("cannot be used: {0}")]
@@ -36,7 +38,10 @@ impl Refusal {
 
 impl From<io::Error> for Refusal {
     fn from(error: io::Error) -> Self {
-        Self::Unusable(error.to_string())
+        match error.kind() {
+            io::ErrorKind::InvalidData => Self::Damaged(error.to_string()),
+            _ => Self::Unusable(error.to_string()),
+        }
     }
 }
 

@@ -15,6 +15,7 @@ mod backlog;
 mod directory;
 mod dry_run;
 mod error;
+mod files;
 mod flusher;
 mod load;
 mod row;
@@ -27,9 +28,11 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 
 use self::backlog::Backlog;
-use self::directory::Directory;
 use self::error::Refusal;
 pub use self::error::{DirectoryError, SyncError};
+pub use self::files::{
+    Checkpoint, CheckpointWriter, Directory, Log, LogEntry, Monitor, Position, Role, Status,
+};
 use self::flusher::Flusher;
 use crate::Entry;
 use crate::engine::{Engine, Worker};
@@ -47,7 +50,7 @@ impl Disk {
     }
 
     fn start(path: &Path, engine: Arc<dyn Engine>) -> Result<Self, Refusal> {
-        let mut directory = Directory::lock(path)?;
+        let mut directory = directory::Directory::lock(path)?;
         let backlog = Arc::new(Backlog::default());
         let for_hook = backlog.clone();
         engine.catalog().on_expiry(Box::new(move |set, member| for_hook.mark_expired(set, member)));

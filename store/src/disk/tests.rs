@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use eraset_schemes::schemes::Hp;
 
+use super::directory::Directory;
 use super::flusher::Generations;
 use super::*;
 use crate::{Config, IfPresent, Item, ScotList, Store, WriteError};

@@ -1,0 +1,23 @@
+//! The files of format 2: a locked directory, a log and a checkpoint, all of opaque payloads.
+
+mod checkpoint;
+mod directory;
+mod folder;
+mod frame;
+mod log;
+mod monitor;
+mod replay;
+mod segment;
+#[cfg(test)]
+pub mod simulated;
+mod space;
+#[cfg(test)]
+mod tests;
+mod volume;
+mod witness;
+
+pub use self::checkpoint::{Checkpoint, CheckpointWriter, Position};
+pub use self::directory::{Directory, Role};
+pub use self::log::Log;
+pub use self::monitor::{Monitor, Status};
+pub use self::segment::LogEntry;

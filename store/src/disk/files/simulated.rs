@@ -1,0 +1,320 @@
+//! A disk that drops, tears and reorders whatever was not synced, fills up, and fails.
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, mpsc};
+use std::thread;
+use std::time::SystemTime;
+
+use fastrand::Rng;
+
+use super::directory::{Directory, Role};
+use super::volume::{File, Space, Volume};
+use crate::disk::error::Refusal;
+
+/// Far smaller than a real one, so that small records tear too.
+const SECTOR: usize = 32;
+
+#[derive(Clone)]
+pub struct Simulated(Arc<Mutex<State>>);
+
+type Watcher = Box<dyn FnMut(Simulated) + Send>;
+
+struct State {
+    rng: Rng,
+    inodes: Vec<Inode>,
+    names: BTreeMap<String, usize>,
+    synced_names: BTreeMap<String, usize>,
+    /// A name that went, a name that came, or both at once.
+    renames: Vec<(Option<String>, Option<(String, usize)>)>,
+    capacity: u64,
+    /// One step in so many fails, or none if 0.
+    failure_odds: u32,
+    watcher: Option<Watcher>,
+}
+
+#[derive(Clone, Default)]
+struct Inode {
+    cached: Vec<u8>,
+    synced: Vec<u8>,
+    changes: Vec<Change>,
+}
+
+#[derive(Clone)]
+enum Change {
+    Write(usize, Vec<u8>),
+    Resize(usize),
+}
+
+fn write(file: &mut Vec<u8>, offset: usize, bytes: &[u8]) {
+    file.resize(file.len().max(offset + bytes.len()), 0);
+    file[offset..][..bytes.len()].copy_from_slice(bytes);
+}
+
+impl Inode {
+    /// The file with each unsynced change kept, lost or torn.
+    fn after_crash(&self, rng: &mut Rng) -> Vec<u8> {
+        let mut file = self.synced.clone();
+        for change in &self.changes {
+            match (change, rng.u8(..4)) {
+                (_, 0) => {}
+                (Change::Resize(len), _) => file.resize(*len, 0),
+                (Change::Write(offset, bytes), 1) => {
+                    for (at, sector) in bytes.chunks(SECTOR).enumerate().filter(|_| rng.bool()) {
+                        write(&mut file, offset + at * SECTOR, sector);
+                    }
+                }
+                (Change::Write(offset, bytes), _) => write(&mut file, *offset, bytes),
+            }
+        }
+        file
+    }
+}
+
+impl State {
+    fn after_crash(&mut self) -> Simulated {
+        let mut names = self.synced_names.clone();
+        for (gone, come) in self.renames.iter().filter(|_| self.rng.bool()) {
+            names.retain(|name, _| Some(name) != gone.as_ref());
+            names.extend(come.clone());
+        }
+        let crashed = Simulated::new(self.rng.u64(..));
+        for (name, inode) in names {
+            crashed.put(&name, self.inodes[inode].after_crash(&mut self.rng));
+        }
+        crashed
+    }
+
+    /// Comes before each change. The watcher sees what a crash now would leave.
+    fn step(&mut self) -> io::Result<()> {
+        if let Some(mut watcher) = self.watcher.take() {
+            watcher(self.after_crash());
+            self.watcher = Some(watcher);
+        }
+        if self.failure_odds > 0 && self.rng.u32(..self.failure_odds) == 0 {
+            let kinds = [ErrorKind::Other, ErrorKind::StorageFull];
+            return Err(io::Error::new(kinds[self.rng.usize(..2)], "an injected fault"));
+        }
+        Ok(())
+    }
+
+    fn used(&self) -> u64 {
+        self.names.values().map(|&inode| self.inodes[inode].cached.len() as u64).sum()
+    }
+
+    fn free(&self) -> u64 {
+        self.capacity.saturating_sub(self.used())
+    }
+
+    fn inode(&self, name: &str) -> io::Result<usize> {
+        self.names.get(name).copied().ok_or(ErrorKind::NotFound.into())
+    }
+}
+
+impl Simulated {
+    pub fn new(seed: u64) -> Self {
+        Self(Arc::new(Mutex::new(State {
+            rng: Rng::with_seed(seed),
+            inodes: Vec::new(),
+            names: BTreeMap::new(),
+            synced_names: BTreeMap::new(),
+            renames: Vec::new(),
+            capacity: 2 << 20,
+            failure_odds: 0,
+            watcher: None,
+        })))
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn directory(&self, role: Role) -> Result<Directory, Refusal> {
+        Directory::on(Arc::new(self.clone()), Path::new("simulated"), role)
+    }
+
+    pub fn set_capacity(&self, bytes: u64) {
+        self.state().capacity = bytes;
+    }
+
+    pub fn used(&self) -> u64 {
+        self.state().used()
+    }
+
+    pub fn fail_one_step_in(&self, odds: u32) {
+        self.state().failure_odds = odds;
+    }
+
+    /// What a loss of power now would leave.
+    pub fn after_crash(&self) -> Self {
+        self.state().after_crash()
+    }
+
+    /// Runs `work`, and before each of its steps gives `check` what a crash would leave, with what
+    /// `expected` said at that moment. Tells how many crashes were checked.
+    pub fn crash_at_every_step<T: Send + 'static>(
+        &self,
+        expected: impl Fn() -> T + Send + 'static,
+        work: impl FnOnce() + Send,
+        mut check: impl FnMut(Self, T),
+    ) -> usize {
+        let (sender, crashes) = mpsc::sync_channel(4);
+        self.state().watcher = Some(Box::new(move |disk| drop(sender.send((disk, expected())))));
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+                let mut state = self.state();
+                let _ = state.step();
+                state.watcher = None;
+                drop(state);
+                outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+            });
+            crashes.into_iter().map(|(disk, expected)| check(disk, expected)).count()
+        })
+    }
+
+    /// Makes a file, as if it had always been there.
+    pub fn put(&self, name: &str, bytes: Vec<u8>) {
+        let state = &mut *self.state();
+        state.names.insert(name.into(), state.inodes.len());
+        state.synced_names.insert(name.into(), state.inodes.len());
+        state.inodes.push(Inode { cached: bytes.clone(), synced: bytes, changes: Vec::new() });
+    }
+
+    pub fn files(&self) -> BTreeMap<String, Vec<u8>> {
+        let state = self.state();
+        state
+            .names
+            .iter()
+            .map(|(name, &at)| (name.clone(), state.inodes[at].cached.clone()))
+            .collect()
+    }
+}
+
+impl Volume for Simulated {
+    fn names(&self) -> io::Result<Vec<String>> {
+        Ok(self.state().names.keys().cloned().collect())
+    }
+
+    fn open(&self, name: &str) -> io::Result<Arc<dyn File>> {
+        Ok(Arc::new(Open(self.clone(), self.state().inode(name)?)))
+    }
+
+    fn edit(&self, name: &str) -> io::Result<Arc<dyn File>> {
+        let state = &mut *self.state();
+        if !state.names.contains_key(name) {
+            state.step()?;
+            state.names.insert(name.into(), state.inodes.len());
+            state.renames.push((None, Some((name.into(), state.inodes.len()))));
+            state.inodes.push(Inode::default());
+        }
+        Ok(Arc::new(Open(self.clone(), state.inode(name)?)))
+    }
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()> {
+        let state = &mut *self.state();
+        let inode = state.inode(from)?;
+        state.step()?;
+        state.names.remove(from);
+        state.names.insert(to.into(), inode);
+        state.renames.push((Some(from.into()), Some((to.into(), inode))));
+        Ok(())
+    }
+
+    fn remove(&self, name: &str) -> io::Result<()> {
+        let state = &mut *self.state();
+        state.inode(name)?;
+        state.step()?;
+        state.names.remove(name);
+        state.renames.push((Some(name.into()), None));
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        let state = &mut *self.state();
+        state.step()?;
+        state.synced_names = state.names.clone();
+        state.renames.clear();
+        Ok(())
+    }
+
+    fn modified(&self, _: &str) -> io::Result<SystemTime> {
+        Ok(SystemTime::UNIX_EPOCH)
+    }
+
+    fn space(&self) -> io::Result<Space> {
+        let state = self.state();
+        Ok(Space { free: state.free(), total: state.capacity })
+    }
+}
+
+struct Open(Simulated, usize);
+
+impl File for Open {
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.0.state().inodes[self.1].cached.len() as u64)
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        let state = &mut *self.0.state();
+        state.step()?;
+        state.inodes[self.1].cached.resize(len as usize, 0);
+        state.inodes[self.1].changes.push(Change::Resize(len as usize));
+        Ok(())
+    }
+
+    fn allocate(&self, len: u64) -> io::Result<()> {
+        let growth = len.saturating_sub(self.len()?);
+        if growth > self.0.state().free() {
+            return Err(ErrorKind::StorageFull.into());
+        }
+        self.set_len(len)
+    }
+
+    fn read_at(&self, out: &mut [u8], offset: u64) -> io::Result<usize> {
+        let state = self.0.state();
+        let mut rest = state.inodes[self.1].cached.get(offset as usize..).unwrap_or_default();
+        io::Read::read(&mut rest, out)
+    }
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let (state, offset) = (&mut *self.0.state(), offset as usize);
+        // A crash between two pages of zeros is like a crash before them.
+        let fault = if bytes.iter().any(|&byte| byte != 0) { state.step() } else { Ok(()) };
+        let room =
+            (state.inodes[self.1].cached.len() + state.free() as usize).saturating_sub(offset);
+        let len =
+            if fault.is_ok() { bytes.len() } else { state.rng.usize(..=bytes.len()) }.min(room);
+        if len > 0 {
+            write(&mut state.inodes[self.1].cached, offset, &bytes[..len]);
+            state.inodes[self.1].changes.push(Change::Write(offset, bytes[..len].into()));
+        }
+        fault.and(if len == bytes.len() { Ok(()) } else { Err(ErrorKind::StorageFull.into()) })
+    }
+
+    /// As on Linux, what a failed sync lost is still in the cache, and no later sync writes it.
+    fn sync(&self) -> io::Result<()> {
+        let state = &mut *self.0.state();
+        let (outcome, inode) = (state.step(), &mut state.inodes[self.1]);
+        if outcome.is_err() {
+            inode.synced = inode.after_crash(&mut state.rng);
+            inode.changes.clear();
+        }
+        for change in inode.changes.drain(..) {
+            match change {
+                Change::Write(offset, bytes) => write(&mut inode.synced, offset, &bytes),
+                Change::Resize(len) => inode.synced.resize(len, 0),
+            }
+        }
+        outcome
+    }
+
+    fn evict(&self) -> io::Result<()> {
+        let inode = &mut self.0.state().inodes[self.1];
+        if inode.changes.is_empty() {
+            inode.cached = inode.synced.clone();
+        }
+        Ok(())
+    }
+}
