@@ -1,7 +1,8 @@
 //! The `eraset` command line. Each subcommand is one module with its `Args` and a `run`.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
+mod allocator;
 mod args;
 mod bench;
 mod check;
@@ -20,9 +21,6 @@ use std::process::{self, ExitCode};
 use std::{io, panic};
 
 use clap::{Parser, Subcommand};
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Fast shared sets over HTTP, on lock-free structures with a choice of reclamation scheme
 #[derive(Parser)]

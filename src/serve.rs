@@ -1,5 +1,8 @@
 //! `eraset serve`
 
+mod cgroup;
+mod memory;
+
 use std::io::{self, IsTerminal, Write};
 use std::mem;
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -9,12 +12,12 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
-use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
 use eraset_server::Starting;
 use eraset_store::{Shards, Store, Structure};
 use tracing::level_filters::LevelFilter;
 
+use crate::allocator;
 use crate::args::{self, WrongCall};
 
 /// Run the service
@@ -52,9 +55,8 @@ pub struct Args {
     #[arg(long, env = "ERASET_DATA_DIR", value_name = "DIR")]
     data_dir: Option<PathBuf>,
 
-    /// Refuse to add members once the store holds this much, garbage included
-    #[arg(long, env = "ERASET_MAX_MEMORY", value_name = "SIZE", value_parser = size)]
-    max_memory: Option<u64>,
+    #[command(flatten)]
+    memory: memory::Args,
 
     /// Require the bearer token in this file
     #[arg(long, env = "ERASET_TOKEN_FILE", value_name = "FILE")]
@@ -69,6 +71,11 @@ pub struct Args {
     #[arg(value_parser = host)]
     allow_host: Vec<String>,
 
+    /// Let pages on this origin use the server, through CORS; repeat it, or use commas
+    #[arg(long, env = "ERASET_ALLOW_ORIGIN", value_name = "ORIGIN", value_delimiter = ',')]
+    #[arg(value_parser = origin)]
+    allow_origin: Vec<String>,
+
     /// Deadline for a request's head, and for a pause in its body or in reading its reply
     #[arg(long, env = "ERASET_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "30s")]
     #[arg(value_parser = args::span)]
@@ -77,16 +84,6 @@ pub struct Args {
     /// Connections served at once, if the file limit allows; further ones wait
     #[arg(long, env = "ERASET_MAX_CONNECTIONS", value_name = "N", default_value = "10000")]
     max_connections: NonZero<usize>,
-
-    /// Memory for large request bodies; further ones wait
-    #[arg(long, env = "ERASET_MAX_BODY_MEMORY", value_name = "SIZE", default_value = "256MiB")]
-    #[arg(value_parser = size)]
-    max_body_memory: u64,
-
-    /// Memory for large replies that clients have yet to read; further ones wait
-    #[arg(long, env = "ERASET_MAX_REPLY_MEMORY", value_name = "SIZE", default_value = "128MiB")]
-    #[arg(value_parser = size)]
-    max_reply_memory: u64,
 
     /// Leave the workers under the kernel's usual scheduling policy, not SCHED_BATCH
     #[arg(long, env = "ERASET_NO_SCHED_BATCH", value_parser = BoolishValueParser::new())]
@@ -102,7 +99,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let config = args.server_config()?;
     tracing_subscriber::fmt()
         .with_max_level(args.log_level)
         .with_writer(io::stderr)
@@ -112,10 +108,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .log_internal_errors(false)
         .init();
 
+    let memory = args.memory.plan()?;
+    let config = args.server_config(memory)?;
     eraset_server::survive_file_size_limit()?;
     let starting = Starting::bind(args.listen, config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
-    let Some(server) = starting.load(move || args.open_store())? else {
+    let Some(server) = starting.load(move || args.open_store(memory))? else {
         return Ok(ExitCode::SUCCESS);
     };
     // The service is no less useful if nobody reads this.
@@ -125,7 +123,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 }
 
 impl Args {
-    fn server_config(&self) -> anyhow::Result<eraset_server::Config> {
+    fn server_config(&self, memory: memory::Plan) -> anyhow::Result<eraset_server::Config> {
         let is_loopback = self.listen.ip().to_canonical().is_loopback();
         match (&self.token_file, self.no_auth) {
             (Some(_), true) => bail!(WrongCall("give --token-file or --no-auth, not both".into())),
@@ -135,6 +133,11 @@ impl Args {
             ))),
             _ => {}
         }
+        if self.token_file.is_none() && self.allow_origin.iter().any(|origin| origin == "*") {
+            bail!(WrongCall(
+                "--allow-origin '*' lets every web page in: give --token-file too".into()
+            ));
+        }
         let mut config = eraset_server::Config::default();
         config.workers =
             self.workers.and_then(|n| NonZero::new(n.into())).unwrap_or(config.workers);
@@ -143,18 +146,20 @@ impl Args {
         config.allowed_hosts = self.allow_host.clone();
         config.request_timeout = self.request_timeout;
         config.max_connections = self.max_connections;
-        config.max_body_memory = self.max_body_memory;
-        config.max_reply_memory = self.max_reply_memory;
+        config.max_body_memory = memory.bodies;
+        config.max_reply_memory = memory.replies;
+        config.trim_memory = Some(allocator::trim);
+        config.allowed_origins = self.allow_origin.clone();
         config.batch_scheduling = !self.no_sched_batch;
         Ok(config)
     }
 
-    fn open_store(&self) -> anyhow::Result<Store> {
+    fn open_store(&self, memory: memory::Plan) -> anyhow::Result<Store> {
         let mut config = eraset_store::Config::default();
         config.scheme = self.scheme.clone();
         config.structure = self.structure;
         config.shards = self.shards;
-        config.max_memory = self.max_memory;
+        config.max_memory = memory.store;
         config.data_dir = self.data_dir.clone();
         config.tuning.membarrier = !self.no_membarrier;
         let store = Store::open(config).map_err(args::store_error)?;
@@ -169,9 +174,15 @@ fn address(text: &str) -> Result<SocketAddr, String> {
     address.ok_or_else(|| "write an address as 127.0.0.1:7878 or [::1]:7878".into())
 }
 
-fn size(text: &str) -> Result<u64, String> {
-    let bytes = text.parse().ok().map(|ByteSize(bytes)| bytes).filter(|&bytes| bytes > 0);
-    bytes.ok_or_else(|| "write a size above zero as 512MiB or 2GiB".into())
+fn origin(text: &str) -> Result<String, String> {
+    let origin = text.trim().trim_end_matches('/');
+    // Browsers leave the scheme's usual port out.
+    let usual_port = if origin.starts_with("https:") { ":443" } else { ":80" };
+    match origin.split_once("://") {
+        Some((_, name)) if host(name).is_ok() => Ok(origin.trim_end_matches(usual_port).to_owned()),
+        None if origin == "*" => Ok(origin.to_owned()),
+        _ => Err("write an origin as https://app.example.com, with a scheme and no path".into()),
+    }
 }
 
 fn host(text: &str) -> Result<String, String> {

@@ -5,15 +5,11 @@
 
 use std::net::{IpAddr, SocketAddr};
 
-use http::HeaderMap;
-use http::header::{AUTHORIZATION, HOST, HeaderName, ORIGIN};
 use subtle::ConstantTimeEq;
 
 use crate::config::Config;
 use crate::error::{Code, Result};
-
-static SEC_FETCH_SITE: HeaderName = HeaderName::from_static("sec-fetch-site");
-static SEC_FETCH_DEST: HeaderName = HeaderName::from_static("sec-fetch-dest");
+use crate::request::Headers;
 
 /// Whom a route is for.
 #[derive(Clone, Copy, PartialEq)]
@@ -25,6 +21,7 @@ pub enum Audience {
 pub struct Access {
     token: Option<String>,
     allowed_hosts: Vec<String>,
+    allowed_origins: Vec<String>,
     on_loopback: bool,
 }
 
@@ -33,16 +30,16 @@ impl Access {
         Self {
             token: config.token.clone(),
             allowed_hosts: config.allowed_hosts.clone(),
+            allowed_origins: config.allowed_origins.clone(),
             on_loopback: address.ip().to_canonical().is_loopback(),
         }
     }
 
-    pub fn check(&self, headers: &HeaderMap, audience: Audience) -> Result<()> {
-        let host = text(headers, &HOST);
-        if let Some(host) = host {
+    pub fn check(&self, headers: &Headers, audience: Audience) -> Result<()> {
+        if let Some(host) = headers.host {
             self.check_host(host)?;
         }
-        self.check_origin(headers, host)?;
+        self.check_origin(headers)?;
         match (&self.token, audience) {
             (Some(_), Audience::TokenHolders) => check_token(headers, self),
             _ => Ok(()),
@@ -52,6 +49,11 @@ impl Access {
     /// Whether `given` is the token, or there is none.
     pub fn accepts(&self, given: &[u8]) -> bool {
         self.token.as_ref().is_none_or(|token| given.ct_eq(token.as_bytes()).into())
+    }
+
+    /// Whether pages of `origin` may use the server, although it is not ours.
+    pub fn is_invited(&self, origin: &str) -> bool {
+        self.allowed_origins.iter().any(|ours| ours == "*" || ours.eq_ignore_ascii_case(origin))
     }
 
     /// A page can point its own name at 127.0.0.1 and so become our origin. The name gives it away.
@@ -66,31 +68,32 @@ impl Access {
         )))
     }
 
-    fn check_origin(&self, headers: &HeaderMap, host: Option<&str>) -> Result<()> {
-        let foreign = match text(headers, &ORIGIN) {
+    fn check_origin(&self, headers: &Headers) -> Result<()> {
+        let foreign = match headers.origin {
+            Some(origin) if self.is_invited(origin) => false,
             Some(origin) => !origin.split_once("://").is_some_and(|(_, authority)| {
-                let mut ours = self.allowed_hosts.iter().map(String::as_str).chain(host);
+                let mut ours = self.allowed_hosts.iter().map(String::as_str).chain(headers.host);
                 ours.any(|ours| ours.eq_ignore_ascii_case(authority))
             }),
             // A script or image tag sends no Origin, yet its page can tell a 200 from a 404.
             // Following a link is harmless.
             None => {
-                matches!(text(headers, &SEC_FETCH_SITE), Some("cross-site" | "same-site"))
-                    && text(headers, &SEC_FETCH_DEST) != Some("document")
+                matches!(headers.fetch_site, Some("cross-site" | "same-site"))
+                    && headers.fetch_destination != Some("document")
             }
         };
         if foreign {
             return Err(Code::ForbiddenOrigin.because(
-                "Origin: pages on other origins may not use this server; \
-                 behind a proxy, name its host with --allow-host",
+                "Origin: pages on other origins may not use this server unless --allow-origin \
+                 names them; behind a proxy, name its host with --allow-host",
             ));
         }
         Ok(())
     }
 }
 
-fn check_token(headers: &HeaderMap, access: &Access) -> Result<()> {
-    match text(headers, &AUTHORIZATION).and_then(|value| value.split_once(' ')) {
+fn check_token(headers: &Headers, access: &Access) -> Result<()> {
+    match headers.authorization.and_then(|value| value.split_once(' ')) {
         Some((scheme, given)) if scheme.eq_ignore_ascii_case("bearer") => {
             if access.accepts(given.trim_start().as_bytes()) {
                 return Ok(());
@@ -101,11 +104,6 @@ fn check_token(headers: &HeaderMap, access: &Access) -> Result<()> {
     }
 }
 
-/// A header that is not ASCII reads as empty, and so matches nothing.
-fn text<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a str> {
-    headers.get(name).map(|value| value.to_str().unwrap_or_default())
-}
-
 fn without_port(host: &str) -> &str {
     match host.rsplit_once(':') {
         Some((name, port)) if port.bytes().all(|byte| byte.is_ascii_digit()) => name,
@@ -114,6 +112,10 @@ fn without_port(host: &str) -> &str {
 }
 
 fn is_loopback(name: &str) -> bool {
+    // Nearly every request has one of these, and parsing is slow.
+    if matches!(name, "127.0.0.1" | "localhost") {
+        return true;
+    }
     let bare = name.strip_prefix('[').and_then(|name| name.strip_suffix(']')).unwrap_or(name);
     match bare.parse::<IpAddr>() {
         Ok(address) => address.to_canonical().is_loopback(),

@@ -16,6 +16,8 @@ pub struct Config {
     pub token: Option<String>,
     /// The hosts, as `name` or `name:port`, under which a proxy offers this server.
     pub allowed_hosts: Vec<String>,
+    /// The origins, as `https://name[:port]` or `*`, whose pages may use the server through CORS.
+    pub allowed_origins: Vec<String>,
     /// The deadline for a request's head, and for a pause in its body or in reading its reply.
     pub request_timeout: Duration,
     /// Connections served at once. The process's file limit may lower it.
@@ -26,6 +28,9 @@ pub struct Config {
     pub max_reply_memory: u64,
     /// Whether workers run under Linux's `SCHED_BATCH`.
     pub batch_scheduling: bool,
+    /// Each worker calls this a few times a second. With an allocator that returns freed memory to
+    /// the system only while it is in use, it should make it do so.
+    pub trim_memory: Option<fn()>,
 }
 
 impl Default for Config {
@@ -35,11 +40,13 @@ impl Default for Config {
             faults: false,
             token: None,
             allowed_hosts: Vec::new(),
+            allowed_origins: Vec::new(),
             request_timeout: Duration::from_secs(30),
             max_connections: const { NonZero::new(10_000).unwrap() },
             max_body_memory: 256 << 20,
-            max_reply_memory: 128 << 20,
+            max_reply_memory: 256 << 20,
             batch_scheduling: true,
+            trim_memory: None,
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use eraset_store::{BadCursor, SyncError, WriteError};
-use http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
+use http::header::{ACCEPT_ENCODING, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -52,6 +52,7 @@ codes! {
     TooLarge = "too_large", PAYLOAD_TOO_LARGE;
     UriTooLong = "uri_too_long", URI_TOO_LONG;
     UnsupportedEncoding = "unsupported_encoding", UNSUPPORTED_MEDIA_TYPE;
+    ExpectationFailed = "expectation_failed", EXPECTATION_FAILED;
     TooManyStalls = "too_many_stalls", TOO_MANY_REQUESTS;
     HeadTooLarge = "head_too_large", REQUEST_HEADER_FIELDS_TOO_LARGE;
     Busy = "busy", SERVICE_UNAVAILABLE;
@@ -107,6 +108,9 @@ impl Error {
             Code::Unauthorized => Some((WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"))),
             Code::Busy | Code::Loading | Code::NoLeader => {
                 Some((RETRY_AFTER, HeaderValue::from_static("1")))
+            }
+            Code::UnsupportedEncoding => {
+                Some((ACCEPT_ENCODING, HeaderValue::from_static("gzip, deflate, br, zstd")))
             }
             _ => None,
         };

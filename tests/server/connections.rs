@@ -12,7 +12,7 @@ use serde_json::json;
 use crate::support::{Server, eraset, eventually};
 use crate::wire::Wire;
 
-const HEALTH: &str = "GET /healthz HTTP/1.1\r\n\r\n";
+const HEALTH: &str = "GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n";
 const PUT: &str = "PUT /v1/sets/s/members/a";
 
 fn impatient_server() -> Server {
@@ -20,7 +20,7 @@ fn impatient_server() -> Server {
 }
 
 /// A server, and a function that waits until it has logged some words.
-fn logging_server(flags: &[&str]) -> (Server, impl FnMut(&str) + use<>) {
+pub fn logging_server(flags: &[&str]) -> (Server, impl FnMut(&str) + use<>) {
     let mut command = eraset();
     command.args(["serve", "--listen", "127.0.0.1:0"]).args(flags).stderr(Stdio::piped());
     let mut server = Server::spawn(&mut command);
@@ -39,7 +39,7 @@ fn silent_and_idle_connections_are_closed() {
 #[test]
 fn dripping_a_head_buys_no_time() {
     let server = impatient_server();
-    let mut wire = Wire::open(&server, "GET /healthz HTTP/1.1\r\nx: ");
+    let mut wire = Wire::open(&server, "GET /healthz HTTP/1.1\r\nhost: localhost\r\nx: ");
     let mut stream = wire.stream().try_clone().unwrap();
     thread::spawn(move || {
         while stream.write_all(b"x").is_ok() {
@@ -87,7 +87,10 @@ fn a_refusal_announces_a_close_only_if_it_leaves_a_body_unread() {
 fn a_client_that_never_reads_is_closed() {
     let server = impatient_server();
     server.put("/v1/sets/s/members/a", &"x".repeat(1 << 20));
-    let wire = Wire::open(&server, &"GET /v1/sets/s/members/a HTTP/1.1\r\n\r\n".repeat(200));
+    let wire = Wire::open(
+        &server,
+        &"GET /v1/sets/s/members/a HTTP/1.1\r\nhost: localhost\r\n\r\n".repeat(200),
+    );
     eventually("the server hangs up", || wire.stream().write_all(HEALTH.as_bytes()).is_err());
 }
 
@@ -98,7 +101,7 @@ fn a_connection_past_the_cap_waits_for_a_place() {
     await_log("connection cap");
     let mut second = Wire::begin(&server, PUT, 0, "");
     for _ in 0..20 {
-        first.send("GET /v1/sets/s HTTP/1.1\r\n\r\n");
+        first.send("GET /v1/sets/s HTTP/1.1\r\nhost: localhost\r\n\r\n");
         assert_eq!(first.reply().json()["size"], 0);
     }
     drop(first);
@@ -133,7 +136,7 @@ fn large_bodies_wait_for_the_budget_and_small_ones_do_not() {
         thread::spawn(move || replies.send(wire.reply()).is_ok());
     }
     eventually("one body gives up", || {
-        assert_eq!(server.post("/v1/sets/s/add", &json!({"members": ["small"]})).status, 200);
+        assert_eq!(server.batch("add", 0..20_000).status, 200);
         streams.iter().for_each(|mut stream| drop(stream.write_all(b"x")));
         let refusal = first_reply.try_recv();
         refusal.map(|reply| reply.is_error(503, "busy", &["--max-body-memory"])).is_ok()
@@ -150,7 +153,8 @@ fn shutdown_finishes_requests_and_outlasts_no_connection() {
     server.post("/v1/faults/churn", &json!({"keys": 10, "rate": 10}));
     let _stuck = [Wire::open(&server, ""), Wire::open(&server, "GET /hea")];
     let [mut finishing, _never_finishing] = [(); 2].map(|()| {
-        let head = "HTTP/1.1\r\ncontent-length: 1\r\nexpect: 100-continue\r\n\r\n";
+        let head =
+            "HTTP/1.1\r\nhost: localhost\r\ncontent-length: 1\r\nexpect: 100-continue\r\n\r\n";
         let mut wire = Wire::open(&server, &format!("{PUT} {head}"));
         assert_eq!(wire.reply().status, 100);
         wire

@@ -68,7 +68,7 @@ fn a_hopeless_body_is_refused_before_it_has_all_been_sent() {
     refusal(32 * MIB, "1,".repeat(100_000)).is_error(413, "too_large", &["100000"]);
     refusal(32 * MIB, "\"".to_owned() + &"x".repeat(6 * MIB + 1)).is_error(413, "too_large", &[]);
 
-    let head = "PUT /v1/sets/s/members/a HTTP/1.1\r\ntransfer-encoding: chunked\r\n\r\n";
+    let head = "PUT /v1/sets/s/members/a HTTP/1.1\r\nhost: localhost\r\ntransfer-encoding: chunked\r\n\r\n";
     let endless = format!("{head}ffffff\r\n{}", "x".repeat(MIB + 1));
     Wire::open(&server, &endless).reply().is_error(413, "too_large", &["value"]);
 }
@@ -79,13 +79,14 @@ fn a_head_that_cannot_be_parsed_gets_the_error_shape() {
     let refusal = |head: &str| Wire::open(&server, head).reply();
     refusal("hello there\r\n\r\n").is_error(400, "bad_request", &[]);
     for length in [70_000, 300_000] {
-        let head = format!("GET /{} HTTP/1.1\r\n\r\n", "x".repeat(length));
+        let head = format!("GET /{} HTTP/1.1\r\nhost: localhost\r\n\r\n", "x".repeat(length));
         refusal(&head).is_error(414, "uri_too_long", &["65534"]);
     }
-    let head = format!("GET / HTTP/1.1\r\nx: {}\r\n\r\n", "x".repeat(300_000));
+    let head = format!("GET / HTTP/1.1\r\nhost: localhost\r\nx: {}\r\n\r\n", "x".repeat(300_000));
     refusal(&head).is_error(431, "head_too_large", &["131072"]);
 
-    let mut pipelined = Wire::open(&server, "GET /healthz HTTP/1.1\r\n\r\nhello there\r\n\r\n");
+    let mut pipelined =
+        Wire::open(&server, "GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\nhello there\r\n\r\n");
     assert_eq!(pipelined.reply().status, 200);
     pipelined.reply().is_error(400, "bad_request", &[]);
 }

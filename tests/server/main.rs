@@ -6,13 +6,17 @@ mod support;
 mod access;
 mod batches;
 mod connections;
+mod encodings;
 mod faults;
 mod flags;
+mod headers;
 mod limits;
 mod members;
 mod metrics;
 mod openapi;
 mod sets;
+mod slips;
+mod startup;
 mod wire;
 
 use serde_json::Value;

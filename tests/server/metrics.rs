@@ -42,7 +42,7 @@ fn no_label_holds_what_a_client_wrote() {
     let server = Server::start(&[]);
     server.put("/v1/sets/secret/members/secret", "secret");
     server.get("/secret");
-    crate::wire::Wire::open(&server, "SECRET /healthz HTTP/1.1\r\n\r\n").reply();
+    crate::wire::Wire::open(&server, "SECRET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n").reply();
     assert_eq!(server.metric(r#"eraset_http_requests_total{code="404",route="unmatched"}"#), 1.0);
     assert!(!server.get("/metrics").text.to_lowercase().contains("secret"));
 }

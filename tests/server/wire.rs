@@ -22,7 +22,9 @@ impl Wire {
 
     /// Sends a head that announces `length` bytes, and the start of the body.
     pub fn begin(server: &Client, method_and_path: &str, length: usize, start: &str) -> Self {
-        let head = format!("{method_and_path} HTTP/1.1\r\ncontent-length: {length}\r\n\r\n");
+        let head = format!(
+            "{method_and_path} HTTP/1.1\r\nhost: localhost\r\ncontent-length: {length}\r\n\r\n"
+        );
         Self::open(server, &(head + start))
     }
 
@@ -34,7 +36,7 @@ impl Wire {
         self.0.get_ref()
     }
 
-    pub fn reply(&mut self) -> Reply {
+    pub fn head(&mut self) -> (u16, HeaderMap) {
         let mut lines = self.0.by_ref().lines().map(Result::unwrap);
         let status = lines.next().expect("a reply")[9..12].parse().unwrap();
         let mut headers = HeaderMap::new();
@@ -42,6 +44,11 @@ impl Wire {
             let (name, value) = line.split_once(": ").unwrap();
             headers.insert(name.parse::<HeaderName>().unwrap(), value.parse().unwrap());
         }
+        (status, headers)
+    }
+
+    pub fn reply(&mut self) -> Reply {
+        let (status, headers) = self.head();
         let length = headers.get("content-length").map(|value| value.to_str().unwrap());
         let mut body = vec![0; length.map_or(0, |length| length.parse().unwrap())];
         self.0.read_exact(&mut body).unwrap();

@@ -4,10 +4,12 @@ use std::convert::Infallible;
 use std::io;
 use std::pin::pin;
 use std::rc::Rc;
-use std::time::Duration;
+use std::sync::Once;
+use std::time::{Duration, SystemTime};
 
-use hyper::Request;
-use hyper::body::Incoming;
+use http::header::EXPECT;
+use http::{Request, Version};
+use hyper::body::{Body, Incoming};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::TokioIo;
@@ -15,7 +17,7 @@ use tokio::io::{AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::time::timeout;
-use tracing::debug;
+use tracing::{debug, warn};
 
 use super::socket::{Phase, Socket, Watchdog};
 use crate::error::{Code, Error, Failure};
@@ -26,6 +28,8 @@ use crate::state::Context;
 /// The longest request target that hyper takes. The longest names fit, fully percent-encoded.
 const LONGEST_TARGET: usize = 65_534;
 const LONGEST_HEAD: usize = 128 << 10;
+/// How every version of TLS starts.
+const TLS_HANDSHAKE: &[u8] = &[0x16, 0x03];
 /// How long a closing connection waits for the client to close its side.
 const LINGER: Duration = Duration::from_secs(2);
 
@@ -33,7 +37,7 @@ const LINGER: Duration = Duration::from_secs(2);
 pub struct Service {
     gate: Gate,
     http: http1::Builder,
-    request_timeout: Duration,
+    server: Rc<Context>,
 }
 
 impl Service {
@@ -43,7 +47,7 @@ impl Service {
             .max_buf_size(LONGEST_HEAD)
             // Otherwise hyper drops the handler when the client hangs up, half way through a batch.
             .half_close(true);
-        Self { http, request_timeout: context.config.request_timeout, gate: Gate::new(context) }
+        Self { http, server: context.clone(), gate: Gate::new(context) }
     }
 
     /// Serves requests until the client is done or too slow, or until `shutdown` turns true.
@@ -72,6 +76,9 @@ impl Service {
     ) -> io::Result<Option<Error>> {
         let watchdog = &Watchdog::default();
         let handle = service_fn(|request: Request<Incoming>| {
+            if awaits_continue_for_nothing(&request) {
+                watchdog.owe_continue();
+            }
             watchdog.enter(Phase::Handling);
             async move {
                 let response = self.gate.pass(request).await;
@@ -81,7 +88,8 @@ impl Service {
         });
         let socket = TokioIo::new(Socket::new(stream, watchdog));
         let mut connection = self.http.serve_connection(socket, handle);
-        let mut expired = pin!(watchdog.expired(self.request_timeout));
+        let mut expired = pin!(watchdog.expired(self.server.config.request_timeout));
+        let mut crowded_out = pin!(watchdog.crowded_out(|| self.server.replies.is_spent()));
         let mut shutdown = pin!(shutdown.changed());
         let mut draining = false;
 
@@ -93,6 +101,7 @@ impl Service {
                     Phase::Head => Ok(Some(self.head_timed_out())),
                     _ => Err(io::ErrorKind::TimedOut.into()),
                 },
+                () = &mut crowded_out => return Err(io::Error::other("its reply lay unread")),
                 _ = &mut shutdown, if !draining => {
                     draining = true;
                     std::pin::Pin::new(&mut connection).graceful_shutdown();
@@ -108,14 +117,31 @@ impl Service {
     }
 
     fn head_timed_out(&self) -> Error {
-        let limit = humantime::format_duration(self.request_timeout);
+        let limit = humantime::format_duration(self.server.config.request_timeout);
         Code::Timeout.because(format_args!("the request's head took more than {limit}"))
     }
 }
 
+/// hyper sends `100 Continue` only when a body is read, and Java's client hangs without one.
+fn awaits_continue_for_nothing(request: &Request<Incoming>) -> bool {
+    request.body().is_end_stream()
+        && request.version() == Version::HTTP_11
+        && request
+            .headers()
+            .get(EXPECT)
+            .is_some_and(|expect| expect.as_bytes().eq_ignore_ascii_case(b"100-continue"))
+}
+
 /// Says what is wrong with a head that hyper could not parse.
 fn explain(error: &hyper::Error, head: &[u8]) -> Error {
-    if !error.is_parse_too_large() {
+    if head.starts_with(TLS_HANDSHAKE) {
+        const ADVICE: &str = "a client spoke TLS, and this port speaks plain HTTP: \
+            use http:// in place of https://, or put a TLS proxy in front";
+        // A TLS client cannot read the reply, so someone has to be told.
+        static WARNED: Once = Once::new();
+        WARNED.call_once(|| warn!("{ADVICE}"));
+        Code::BadRequest.because(ADVICE)
+    } else if !error.is_parse_too_large() {
         Code::BadRequest.because(format_args!("not an HTTP/1.1 request: {error}"))
     } else if head.get(..LONGEST_TARGET).is_some_and(|start| !start.contains(&b'\n')) {
         Code::UriTooLong.because(format_args!("the URL is longer than {LONGEST_TARGET} bytes"))
@@ -131,9 +157,10 @@ async fn close(mut stream: TcpStream, refusal: Option<Error>) -> io::Result<()> 
         let status = error.status;
         let body = reply::to_json(&Failure { error });
         let (json, length) = (reply::JSON, body.len());
+        let date = httpdate::fmt_http_date(SystemTime::now());
         let response = format!(
             "HTTP/1.1 {status}\r\ncontent-type: {json}\r\ncontent-length: {length}\r\n\
-             connection: close\r\n\r\n{body}"
+             date: {date}\r\nconnection: close\r\n\r\n{body}"
         );
         stream.write_all(response.as_bytes()).await?;
     }

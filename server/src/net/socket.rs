@@ -4,6 +4,7 @@
 //! request only stores to a cell, and a watchdog looks at that cell a few times in each timeout.
 
 use std::cell::Cell;
+use std::future::poll_fn;
 use std::io::{self, IoSlice};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
@@ -11,10 +12,15 @@ use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 /// The watchdog looks this often in each timeout, so it is late by at most that fraction of one.
 const LOOKS: u32 = 8;
+/// How long a client may take none of its reply while others wait for the memory.
+const PATIENCE_WHEN_CROWDED: Duration = Duration::from_secs(4);
+const CONTINUE: &[u8] = b"HTTP/1.1 100 Continue\r\n\r\n";
+/// A reply up to this size is copied into one buffer, which the kernel sends faster than several.
+const GATHERED: usize = 1024;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Phase {
@@ -33,6 +39,10 @@ pub enum Phase {
 pub struct Watchdog {
     phase: Cell<Phase>,
     looks_without_progress: Cell<u32>,
+    /// Since when the socket has taken nothing of what we have to send.
+    blocked_since: Cell<Option<Instant>>,
+    /// What is left to send of a `100 Continue`.
+    interim: Cell<&'static [u8]>,
 }
 
 impl Watchdog {
@@ -44,6 +54,27 @@ impl Watchdog {
     fn advance(&self, from: Phase, to: Phase) {
         if self.phase.get() == from {
             self.enter(to);
+        }
+    }
+
+    /// Puts a `100 Continue` before the next reply, unless an earlier one is still being sent.
+    pub fn owe_continue(&self) {
+        if self.phase.get() != Phase::Replying {
+            self.interim.set(CONTINUE);
+        }
+    }
+
+    /// Resolves once the client has stopped reading at a time when `is_crowded`.
+    ///
+    /// Poll it after the connection, in the same task: nothing else tells it of a blocked write.
+    pub async fn crowded_out(&self, is_crowded: impl Fn() -> bool) {
+        loop {
+            let blocked =
+                |_: &mut Context| self.blocked_since.get().map_or(Poll::Pending, Poll::Ready);
+            if poll_fn(blocked).await.elapsed() >= PATIENCE_WHEN_CROWDED && is_crowded() {
+                return;
+            }
+            sleep(PATIENCE_WHEN_CROWDED / LOOKS).await;
         }
     }
 
@@ -71,6 +102,7 @@ pub struct Socket<'a> {
 
 impl<'a> Socket<'a> {
     pub fn new(stream: &'a mut TcpStream, watchdog: &'a Watchdog) -> Self {
+        hold_little_unsent(stream);
         Self { stream, watchdog, withheld_refusal: false }
     }
 
@@ -80,7 +112,40 @@ impl<'a> Socket<'a> {
         matches!(self.watchdog.phase.get(), Phase::Idle | Phase::Head)
             && buffers.first().is_some_and(|first| first.starts_with(b"HTTP/1."))
     }
+
+    fn poll_send(
+        &mut self,
+        context: &mut Context<'_>,
+        buffers: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let mut stream = Pin::new(&mut *self.stream);
+        while let interim @ [_, ..] = self.watchdog.interim.get() {
+            let written = ready!(stream.as_mut().poll_write(context, interim))?;
+            self.watchdog.interim.set(&interim[written..]);
+        }
+        match buffers {
+            [head, body] if head.len() + body.len() <= GATHERED => {
+                let mut gathered = [0; GATHERED];
+                let (start, rest) = gathered.split_at_mut(head.len());
+                start.copy_from_slice(head);
+                rest[..body.len()].copy_from_slice(body);
+                stream.poll_write(context, &gathered[..head.len() + body.len()])
+            }
+            _ => stream.poll_write_vectored(context, buffers),
+        }
+    }
 }
+
+/// Linux would take megabytes, and ask for more only when a third of them are sent. A slow but
+/// steady reader would look stopped for all that time.
+#[cfg(target_os = "linux")]
+fn hold_little_unsent(stream: &TcpStream) {
+    // A refusal leaves the connection as good as any other for a fast reader.
+    let _ = socket2::SockRef::from(stream).set_tcp_notsent_lowat(64 << 10);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn hold_little_unsent(_: &TcpStream) {}
 
 impl AsyncRead for Socket<'_> {
     fn poll_read(
@@ -112,9 +177,15 @@ impl AsyncWrite for Socket<'_> {
             self.withheld_refusal = true;
             return Poll::Ready(Ok(buffers.iter().map(|buffer| buffer.len()).sum()));
         }
-        let written = ready!(Pin::new(&mut self.stream).poll_write_vectored(context, buffers));
-        self.watchdog.advance(Phase::Replying, Phase::Replying);
-        Poll::Ready(written)
+        let written = self.poll_send(context, buffers);
+        let blocked_since = &self.watchdog.blocked_since;
+        if written.is_ready() {
+            blocked_since.set(None);
+            self.watchdog.advance(Phase::Replying, Phase::Replying);
+        } else {
+            blocked_since.update(|since| since.or_else(|| Some(Instant::now())));
+        }
+        written
     }
 
     fn is_write_vectored(&self) -> bool {

@@ -9,7 +9,7 @@ use std::{io, thread};
 use tokio::runtime::{self, LocalOptions};
 use tokio::sync::{OwnedSemaphorePermit, mpsc, watch};
 use tokio::task::spawn_local;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tracing::{debug, warn};
 
 use super::connection::Service;
@@ -19,6 +19,9 @@ use crate::state::{Context, Shared};
 
 /// How long requests under way get at shutdown. It leaves the store time for its last flush.
 const GRACE: Duration = Duration::from_secs(5);
+/// How long a thread that parses large bodies stays without work. Its end frees its heap.
+const IDLE_HELPER: Duration = Duration::from_secs(1);
+const TRIM_PERIOD: Duration = Duration::from_millis(250);
 
 /// What a port's connections speak.
 #[derive(Clone, Copy)]
@@ -77,12 +80,16 @@ impl Worker {
             let runtime = runtime::Builder::new_current_thread()
                 .enable_all()
                 .max_blocking_threads(2)
+                .thread_keep_alive(IDLE_HELPER)
                 .build_local(LocalOptions::default());
             match runtime {
                 Err(error) => drop(report.send(Err(error))),
                 Ok(runtime) => {
                     let services = Services::new(Rc::new(Context::new(shared.clone())));
                     drop(report.send(Ok(())));
+                    if let Some(trim) = shared.config.trim_memory {
+                        runtime.spawn_local(keep_trimming(trim));
+                    }
                     runtime.spawn_local(async move {
                         session::keep_flushing(&shared.data.wait().await.store).await;
                     });
@@ -117,6 +124,13 @@ impl Services {
         match protocol {
             Protocol::Http => self.http.serve(stream, shutdown).await,
         }
+    }
+}
+
+async fn keep_trimming(trim: fn()) {
+    loop {
+        sleep(TRIM_PERIOD).await;
+        trim();
     }
 }
 

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use utoipa::openapi::schema::{ArrayBuilder, ObjectBuilder, OneOfBuilder, Type};
 
 use super::body::Received;
+use super::field::DurationText;
 use super::outline::MOST_MEMBERS;
 use super::{field, json};
 use crate::error::{Code, Result};
@@ -36,8 +37,8 @@ pub struct AddBatch<'a> {
     #[schema(schema_with = additions_schema)]
     members: Vec<&'a RawValue>,
     /// The time to live of members that do not give their own.
-    #[schema(examples("30s"))]
-    ttl: Option<String>,
+    #[schema(value_type = Option<String>, examples("30s"))]
+    ttl: Option<DurationText>,
     /// Whether members that are present get this request's value and expiry.
     #[serde(default)]
     replace: bool,
@@ -52,8 +53,8 @@ struct Detailed<'a> {
     member: &'a RawValue,
     /// At most 1 MiB.
     value: Option<String>,
-    #[schema(examples("30s"))]
-    ttl: Option<String>,
+    #[schema(value_type = Option<String>, examples("30s"))]
+    ttl: Option<DurationText>,
 }
 
 pub struct Addition<'a> {

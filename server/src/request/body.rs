@@ -1,31 +1,34 @@
 //! Reads request bodies, within their size limits, the deadline and the budget.
 
-use std::sync::Arc;
-
 use eraset_store::limits;
+use hyper::body::Bytes;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
 use super::budget::{Budget, Share};
+use super::encoding::Encoding;
 use super::outline::{MOST_MEMBERS, Outline};
 use super::upload::Upload;
 use crate::error::{Code, Error, Result};
 
-/// A body up to this size is parsed in place. Unless parsing makes it larger than that, no other
-/// can make it wait for the budget. The connection cap bounds how many there are.
+/// A body up to this size is parsed in place, and arrives free of charge. The connection cap bounds
+/// how many there are.
 const SMALL: usize = 64 << 10;
+/// A batch up to this size is parsed free of charge too.
+const TINY: usize = 4 << 10;
 const LONGEST_BATCH: usize = 32 << 20;
 
 /// What a member takes once it is parsed, however short it is on the wire.
 const PARSED_MEMBER: usize = 160;
 
-// Only large batches are outlined, so a small one must be unable to hold too many members.
-const _: () = assert!(SMALL / "0,".len() < MOST_MEMBERS);
+// The smallest batches are not outlined, so they must be unable to hold too many members.
+const _: () = assert!(TINY / "0,".len() < MOST_MEMBERS);
 
-/// A whole body. It holds its share of the budget until it is dropped.
+/// A whole body. It holds its shares of the budget until it is dropped.
 pub struct Received<'a> {
-    bytes: Arc<Vec<u8>>,
-    share: Share<'a>,
+    bytes: Bytes,
+    _arrival: Share<'a>,
+    expansion: Share<'a>,
 }
 
 impl Received<'_> {
@@ -37,37 +40,52 @@ impl Received<'_> {
         self.bytes.len() <= SMALL
     }
 
-    /// Parses on another thread, so that the worker's other connections are served meanwhile.
-    pub async fn parse_aside<T: Send + 'static>(&self, parse: fn(&[u8]) -> T) -> T {
+    /// Works on another thread, so that the worker's other connections are served meanwhile.
+    pub async fn parse_aside<T: Send + 'static>(
+        &self,
+        parse: impl FnOnce(&[u8]) -> T + Send + 'static,
+    ) -> T {
         let bytes = self.bytes.clone();
         spawn_blocking(move || parse(&bytes)).await.expect("parsers do not panic")
     }
 }
 
 pub async fn value<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    read(budget, body, "value", limits::VALUE, |_| Ok(())).await
+    Reader { budget, field: "value", limit: limits::VALUE }.decoded(body, None).await
 }
 
+/// A JSON object with a list of members.
 pub async fn batch<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    let mut outline = Outline::default();
-    let mut received =
-        read(budget, body, "body", LONGEST_BATCH, |bytes| outline.follow(bytes)).await?;
-    let commas = received.bytes.iter().filter(|&&byte| byte == b',').count();
-    let parsed = commas.min(MOST_MEMBERS) * PARSED_MEMBER;
-    if parsed > SMALL {
-        pay(budget, &mut received.share, "body", parsed).await?;
+    listing(budget, body, Outline::of_depth(3)).await
+}
+
+async fn listing<'a>(
+    budget: &'a Budget,
+    body: &mut Upload,
+    mut outline: Outline,
+) -> Result<Received<'a>> {
+    let reader = Reader { budget, field: "body", limit: LONGEST_BATCH };
+    let mut received = reader.decoded(body, Some(&mut outline)).await?;
+    if received.bytes.len() > TINY {
+        outline.follow(&received.bytes[outline.followed()..])?;
+        reader.pay(&mut received.expansion, outline.members() * PARSED_MEMBER).await?;
     }
     Ok(received)
 }
 
-/// The body of a fault route.
+/// A JSON object with a few fields.
 pub async fn settings<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    read(budget, body, "body", SMALL, |_| Ok(())).await
+    Reader { budget, field: "body", limit: SMALL }.decoded(body, None).await
 }
 
-/// Refuses a body where ignoring it would do more than its sender meant, as in a `DELETE`.
+/// Any route's body, still compressed if it was sent so, to pass on to another server.
+pub async fn raw<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
+    Reader { budget, field: "body", limit: LONGEST_BATCH }.encoded(body, None).await
+}
+
+/// Refuses a body, as ignoring it might do more than its sender meant.
 pub async fn none(budget: &Budget, body: &mut Upload) -> Result<()> {
-    match read(budget, body, "body", 0, |_| Ok(())).await {
+    match (Reader { budget, field: "body", limit: 0 }).encoded(body, None).await {
         Err(Error { code: Code::TooLarge, .. }) => {
             Err(Code::BadRequest.because("body: this route takes none"))
         }
@@ -75,47 +93,101 @@ pub async fn none(budget: &Budget, body: &mut Upload) -> Result<()> {
     }
 }
 
-/// If the body is large, `inspect` sees each of its bytes once, as they arrive.
-async fn read<'a>(
+#[derive(Clone, Copy)]
+struct Reader<'a> {
     budget: &'a Budget,
-    body: &mut Upload,
-    field: &str,
+    field: &'static str,
+    /// The most bytes, both as sent and as decoded.
     limit: usize,
-    mut inspect: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<Received<'a>> {
-    let too_large =
-        || Code::TooLarge.because(format_args!("{field}: must be at most {limit} bytes long"));
-    if body.announced() > limit as u64 {
-        return Err(too_large());
-    }
-
-    let mut bytes = Vec::new();
-    let mut share = budget.share();
-    let mut paid = 0;
-    while !body.is_finished() {
-        let chunk = timeout(budget.patience, body.next()).await;
-        let chunk = chunk.map_err(|_| late(budget, Code::Timeout, field, "nothing arrived for"))?;
-        let chunk = chunk.map_err(|error| Code::BadRequest.because(error).within(field))?;
-        if bytes.len() + chunk.len() > limit {
-            return Err(too_large());
-        }
-        bytes.extend_from_slice(&chunk);
-        if bytes.len() > SMALL {
-            let unpaid = &bytes[paid..];
-            inspect(unpaid)?;
-            pay(budget, &mut share, field, unpaid.len()).await?;
-            paid = bytes.len();
-        }
-    }
-    Ok(Received { bytes: Arc::new(bytes), share })
 }
 
-async fn pay(budget: &Budget, share: &mut Share<'_>, field: &str, bytes: usize) -> Result<()> {
-    let grown = timeout(budget.patience, share.grow(bytes as u32)).await;
-    grown.map_err(|_| late(budget, Code::Busy, field, "other bodies filled --max-body-memory for"))
-}
+impl<'a> Reader<'a> {
+    /// If the body is large, `outline` follows it, and may refuse it before it is all there.
+    async fn decoded(
+        self,
+        body: &mut Upload,
+        outline: Option<&mut Outline>,
+    ) -> Result<Received<'a>> {
+        match body.encoding {
+            Encoding::Identity => self.encoded(body, outline).await,
+            Encoding::Unknown => Err(Code::UnsupportedEncoding
+                .because("Content-Encoding: must be one of gzip, deflate, br and zstd")),
+            _ => Box::pin(self.decompressed(body, outline)).await,
+        }
+    }
 
-fn late(budget: &Budget, code: Code, field: &str, what: &str) -> Error {
-    let patience = humantime::format_duration(budget.patience);
-    code.because(format_args!("{field}: {what} {patience}"))
+    async fn decompressed(
+        self,
+        body: &mut Upload,
+        outline: Option<&mut Outline>,
+    ) -> Result<Received<'a>> {
+        let (encoding, mut received) = (body.encoding, self.encoded(body, None).await?);
+        if received.bytes.is_empty() {
+            return Ok(received);
+        }
+        // Nothing tells the decoded size beforehand.
+        self.pay(&mut received.expansion, self.limit).await?;
+        let most = self.limit + 1;
+        let decoded = received.parse_aside(move |bytes| encoding.decode(bytes, most)).await;
+        let decoded = decoded.map_err(|error| {
+            let problem = format_args!("does not decode as its Content-Encoding says: {error}");
+            Code::BadRequest.because(problem).within(self.field)
+        })?;
+        let spare = self.limit.checked_sub(decoded.len()).ok_or_else(|| self.too_large())?;
+        received.expansion.shrink(spare);
+        if let Some(outline) = outline {
+            for part in decoded.chunks(SMALL) {
+                outline.follow(part)?;
+                tokio::task::coop::consume_budget().await;
+            }
+        }
+        Ok(Received { bytes: decoded.into(), ..received })
+    }
+
+    /// The body as it was sent.
+    async fn encoded(
+        self,
+        body: &mut Upload,
+        mut outline: Option<&mut Outline>,
+    ) -> Result<Received<'a>> {
+        if body.announced() > self.limit as u64 {
+            return Err(self.too_large());
+        }
+        let mut arrival = self.budget.share_for(body.announced());
+        let (mut bytes, mut paid) = (Vec::new(), 0);
+        while !body.is_finished() {
+            let chunk = timeout(self.budget.patience, body.next()).await;
+            let chunk = chunk.map_err(|_| self.late(Code::Timeout, "nothing arrived for"))?;
+            let chunk =
+                chunk.map_err(|error| Code::BadRequest.because(error).within(self.field))?;
+            if bytes.len() + chunk.len() > self.limit {
+                return Err(self.too_large());
+            }
+            bytes.extend_from_slice(&chunk);
+            if bytes.len() > SMALL {
+                let unpaid = &bytes[paid..];
+                if let Some(outline) = &mut outline {
+                    outline.follow(unpaid)?;
+                }
+                self.pay(&mut arrival, unpaid.len()).await?;
+                paid = bytes.len();
+            }
+        }
+        Ok(Received { bytes: bytes.into(), _arrival: arrival, expansion: self.budget.expansion() })
+    }
+
+    async fn pay(self, share: &mut Share<'_>, bytes: usize) -> Result<()> {
+        let grown = timeout(self.budget.patience, share.grow(bytes as u32)).await;
+        grown.map_err(|_| self.late(Code::Busy, "other bodies filled --max-body-memory for"))
+    }
+
+    fn too_large(self) -> Error {
+        let Self { field, limit, .. } = self;
+        Code::TooLarge.because(format_args!("{field}: must be at most {limit} bytes long"))
+    }
+
+    fn late(self, code: Code, what: &str) -> Error {
+        let patience = humantime::format_duration(self.budget.patience);
+        code.because(format_args!("{}: {what} {patience}", self.field))
+    }
 }

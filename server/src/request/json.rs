@@ -9,7 +9,28 @@ pub fn body<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Result<T> {
     let text = str::from_utf8(bytes).map_err(|error| Code::BadRequest.because(error));
     // Files saved on Windows start with a byte-order mark.
     let parsed = text.and_then(|text| object(text.trim_start_matches('\u{feff}')));
-    parsed.map_err(|error| error.within("body"))
+    parsed.map_err(|error| match slip(bytes.trim_ascii()) {
+        Some(advice) => Code::BadRequest.because(format_args!("body: {}; {advice}", error.message)),
+        None => error.within("body"),
+    })
+}
+
+/// What to do about a body that is wrong in one of the common ways.
+fn slip(body: &[u8]) -> Option<&'static str> {
+    Some(match body {
+        [] => "it is empty",
+        [0x1f, 0x8b, ..] => "it looks compressed, so send `Content-Encoding: gzip`",
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => "it looks compressed, so send `Content-Encoding: zstd`",
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => "it looks like UTF-16, so save it as UTF-8",
+        [b'[', ..] => r#"wrap a list of members as {"members":[...]}"#,
+        [b'@', ..] => "curl reads a file only with `-d @FILE` or `--data-binary @FILE`",
+        [b'{', b'\'', ..] => "JSON takes double quotes, not single ones",
+        _ if body.contains(&b':') && !body.contains(&b'"') || body.starts_with(b"'") => {
+            "a shell may have eaten its double quotes: put it in single quotes, \
+             or on Windows in a file, and send that with `-d @FILE`"
+        }
+        _ => return None,
+    })
 }
 
 pub fn object<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {

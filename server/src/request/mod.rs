@@ -3,17 +3,21 @@
 pub mod batch;
 pub mod body;
 mod budget;
+mod encoding;
 pub mod field;
+mod headers;
 pub mod json;
 mod outline;
 mod upload;
 pub mod url;
 
 pub use budget::Budget;
+pub use headers::Headers;
 pub use upload::Upload;
 
 /// A request, as its handler gets it.
 pub struct Request<'a> {
     pub head: &'a http::request::Parts,
+    pub headers: &'a Headers<'a>,
     pub body: &'a mut Upload,
 }

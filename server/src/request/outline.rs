@@ -5,14 +5,14 @@ use eraset_store::limits;
 use crate::error::{Code, Result};
 
 pub const MOST_MEMBERS: usize = 100_000;
-/// The body, its `members`, and a member given as an object.
-const DEEPEST: usize = 3;
 /// The longest value, with every byte written as `\u00XX`.
 const LONGEST_STRING: usize = 6 * limits::VALUE;
 
 /// Knows just enough JSON to tell brackets and commas from the insides of strings.
 #[derive(Default)]
 pub struct Outline {
+    deepest: usize,
+    followed: usize,
     depth: usize,
     commas_between_members: usize,
     /// Bytes so far of the string that is open, if one is.
@@ -21,7 +21,23 @@ pub struct Outline {
 }
 
 impl Outline {
+    /// Objects and lists alternate, so a body with a list of objects has depth 3.
+    pub fn of_depth(deepest: usize) -> Self {
+        Self { deepest, ..Self::default() }
+    }
+
+    /// How many bytes it has seen.
+    pub fn followed(&self) -> usize {
+        self.followed
+    }
+
+    /// How many members it has seen, to within one for each list.
+    pub fn members(&self) -> usize {
+        self.commas_between_members
+    }
+
     pub fn follow(&mut self, bytes: &[u8]) -> Result<()> {
+        self.followed += bytes.len();
         for &byte in bytes {
             match (&mut self.string, byte) {
                 (Some(_), b'"') if !self.escaped => self.string = None,
@@ -30,13 +46,15 @@ impl Outline {
                     self.escaped = byte == b'\\' && !self.escaped;
                 }
                 (None, b'"') => self.string = Some(0),
-                (None, b'[' | b'{') if self.depth == DEEPEST => {
-                    return Err(Code::BadRequest
-                        .because(format_args!("body: nested more than {DEEPEST} levels deep")));
+                (None, b'[' | b'{') if self.depth == self.deepest => {
+                    return Err(Code::BadRequest.because(format_args!(
+                        "body: nested more than {} levels deep",
+                        self.deepest
+                    )));
                 }
                 (None, b'[' | b'{') => self.depth += 1,
                 (None, b']' | b'}') => self.depth = self.depth.saturating_sub(1),
-                (None, b',') if self.depth == 2 => self.commas_between_members += 1,
+                (None, b',') if self.depth.is_multiple_of(2) => self.commas_between_members += 1,
                 (None, _) => {}
             }
         }
@@ -63,7 +81,7 @@ mod tests {
     fn strings_hide_brackets_and_commas_wherever_a_chunk_ends() {
         let body = br#"{"members":["[[[[,", "\"[[[[,", "\\", {"member":"{{,","ttl":"1s"}],"a":1}"#;
         for cut in 0..body.len() {
-            let mut outline = Outline::default();
+            let mut outline = Outline::of_depth(3);
             outline.follow(&body[..cut]).unwrap();
             outline.follow(&body[cut..]).unwrap();
             assert_eq!((outline.depth, outline.commas_between_members), (0, 3));

@@ -3,14 +3,17 @@
 use http_body_util::BodyExt;
 use hyper::body::{Body, Bytes, Incoming};
 
+use super::encoding::Encoding;
+
 pub struct Upload {
     body: Incoming,
     finished: bool,
+    pub(super) encoding: Encoding,
 }
 
 impl Upload {
-    pub fn new(body: Incoming) -> Self {
-        Self { finished: body.is_end_stream(), body }
+    pub fn new(body: Incoming, content_encoding: Option<&str>) -> Self {
+        Self { finished: body.is_end_stream(), body, encoding: Encoding::named(content_encoding) }
     }
 
     pub fn is_finished(&self) -> bool {

@@ -66,6 +66,8 @@ fn decode<'a>(field: &str, segment: Option<&'a str>) -> Result<Cow<'a, str>> {
 /// The query parameters. A route that describes none is refused them before its handler runs.
 pub fn query<T: DeserializeOwned + Default>(uri: &Uri) -> Result<T> {
     let Some(query) = uri.query() else { return Ok(T::default()) };
+    // The parser below would put U+FFFD in place of what is not UTF-8.
+    decode("query", Some(query))?;
     let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
     let parameters = serde_path_to_error::deserialize(pairs);
     parameters.map_err(|error| Code::BadRequest.because(error).within("query"))

@@ -6,38 +6,51 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use http::header::{ALLOW, CONNECTION};
-use http::{HeaderValue, StatusCode};
+use http::{HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
 use tracing::debug;
 
 use super::api::Class;
 use super::router::{self, Endpoint, Route, Router};
+use super::{cors, counted};
 use crate::access::Audience;
 use crate::error::{Code, Error, Result};
 use crate::metrics::RouteMeter;
 use crate::reply::Response;
-use crate::request::{Request, Upload};
+use crate::request::{Headers, Request, Upload};
 use crate::state::Context;
+
+const KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
 
 pub struct Gate {
     server: Rc<Context>,
     router: Router,
     unmatched: Arc<RouteMeter>,
+    /// Tells clients the idle timeout, so that they do not reuse a connection as it closes.
+    keep_alive: HeaderValue,
 }
 
 impl Gate {
     pub fn new(server: Rc<Context>) -> Self {
         let unmatched = server.metrics.route_meter("unmatched", &[]);
-        Self { router: Router::new(&server.metrics), unmatched, server }
+        let keep_alive = format!("timeout={}", server.config.request_timeout.as_secs());
+        let keep_alive = keep_alive.try_into().expect("it is ASCII");
+        Self { router: Router::new(&server.metrics), unmatched, keep_alive, server }
     }
 
     pub async fn pass(&self, request: http::Request<Incoming>) -> Response {
         let started = Instant::now();
         let (head, body) = request.into_parts();
-        let mut body = Upload::new(body);
+        let mut headers = Headers::of(&head);
+        let mut body = Upload::new(body, headers.content_encoding);
         let route = self.router.find(head.uri.path());
 
-        let outcome = self.admit(route, Request { head: &head, body: &mut body }).await;
+        let outcome = match headers.resolve_host(&head) {
+            Ok(()) => {
+                self.admit(route, Request { head: &head, headers: &headers, body: &mut body }).await
+            }
+            Err(error) => Err(error),
+        };
         let mut response = outcome.unwrap_or_else(|error| {
             // A probe's 503 is its answer, and no fault of a request.
             if !(route.is_some_and(Route::is_probe) && error.status.is_server_error()) {
@@ -45,14 +58,21 @@ impl Gate {
             }
             error.into_response()
         });
-        if response.status() == StatusCode::METHOD_NOT_ALLOWED {
+        if response.status() == StatusCode::METHOD_NOT_ALLOWED || head.method == Method::OPTIONS {
             response.headers_mut().extend(route.map(|route| (ALLOW, route.allow())));
         }
         // hyper closes a connection whose body was left unread, but decides so only after it has
         // written the reply. Unless told, a client sends its next request down the dead connection.
-        if !body.is_finished() {
+        if body.is_finished() {
+            response.headers_mut().insert(KEEP_ALIVE, self.keep_alive.clone());
+        } else {
             response.headers_mut().insert(CONNECTION, HeaderValue::from_static("close"));
         }
+        if !self.server.config.allowed_origins.is_empty() {
+            let invited = headers.origin.filter(|origin| self.server.access.is_invited(origin));
+            cors::mark(response.headers_mut(), invited);
+        }
+        counted::until_sent(&mut response, &self.server.replies);
 
         let meter = route.map_or(&self.unmatched, |route| &route.meter);
         let (method, status, elapsed) = (&head.method, response.status(), started.elapsed());
@@ -69,11 +89,19 @@ impl Gate {
         self.server.metrics.count_error(error.code);
     }
 
-    async fn admit(&self, route: Option<&Route>, request: Request<'_>) -> Result {
-        let head = request.head;
+    async fn admit(&self, route: Option<&Route>, mut request: Request<'_>) -> Result {
+        let Request { head, headers, .. } = request;
+        let access = &self.server.access;
+        if headers.asks_permission
+            && head.method == Method::OPTIONS
+            && headers.origin.is_some_and(|origin| access.is_invited(origin))
+        {
+            return access.check(headers, Audience::Anyone).map(|()| cors::preflight());
+        }
         let is_probe = route.is_some_and(Route::is_probe);
         let audience = if is_probe { Audience::Anyone } else { Audience::TokenHolders };
-        self.server.access.check(&head.headers, audience)?;
+        access.check(headers, audience)?;
+        headers.refuse_unsupported()?;
 
         let route = route.ok_or_else(|| router::no_route(head.uri.path()))?;
         let endpoint = route.endpoint(&head.method).ok_or_else(|| {
@@ -82,12 +110,7 @@ impl Gate {
                 head.method
             ))
         })?;
-        if let Some(query) = head.uri.query().filter(|query| !query.is_empty())
-            && !(endpoint.takes_query || is_probe)
-        {
-            return Err(Code::BadRequest
-                .because(format_args!("query: this route takes no parameters, not `{query}`")));
-        }
+        endpoint.refuse_extras(&self.server.bodies, &mut request).await?;
         self.run(endpoint, request).await
     }
 

@@ -3,6 +3,8 @@
 mod api;
 mod batches;
 mod churn;
+mod cors;
+mod counted;
 mod faults;
 mod gate;
 mod members;

@@ -8,8 +8,9 @@ use utoipa::openapi::path::{Operation, ParameterIn};
 
 use super::api::{self, Class, Handler};
 use super::{openapi, page};
-use crate::error::{Code, Error};
+use crate::error::{Code, Error, Result};
 use crate::metrics::{Metrics, RouteMeter};
+use crate::request::{Budget, Request, body};
 
 pub struct Router(matchit::Router<Route>);
 
@@ -23,7 +24,15 @@ pub struct Endpoint {
     method: Method,
     pub class: Class,
     pub handler: Handler,
-    pub takes_query: bool,
+    takes: Takes,
+}
+
+/// The parts of a request that a handler looks at. The others are refused, never ignored.
+#[derive(Default)]
+struct Takes {
+    query: bool,
+    conditions: bool,
+    body: bool,
 }
 
 impl Router {
@@ -47,15 +56,23 @@ impl Router {
     }
 
     pub fn find(&self, path: &str) -> Option<&Route> {
-        self.0.at(path).ok().map(|found| found.value)
+        // `OPTIONS *` asks about the server as a whole.
+        self.0.at(if path == "*" { "/healthz" } else { path }).ok().map(|found| found.value)
     }
 }
 
 impl Route {
     /// hyper leaves the body out of a reply to `HEAD`, so `GET`'s handler serves for that too.
+    /// Load balancers also probe with `OPTIONS`.
     pub fn endpoint(&self, method: &Method) -> Option<&Endpoint> {
         let find = |method| self.endpoints.iter().find(|endpoint| endpoint.method == method);
-        find(method).or_else(|| if method == Method::HEAD { find(&Method::GET) } else { None })
+        find(method).or_else(|| {
+            if method == Method::HEAD || (method == Method::OPTIONS && self.is_probe()) {
+                find(&Method::GET)
+            } else {
+                None
+            }
+        })
     }
 
     pub fn is_probe(&self) -> bool {
@@ -64,8 +81,15 @@ impl Route {
 
     /// The value of the `Allow` header.
     pub fn allow(&self) -> HeaderValue {
-        let methods =
-            [Method::GET, Method::HEAD, Method::PUT, Method::POST, Method::PATCH, Method::DELETE];
+        let methods = [
+            Method::GET,
+            Method::HEAD,
+            Method::PUT,
+            Method::POST,
+            Method::PATCH,
+            Method::DELETE,
+            Method::OPTIONS,
+        ];
         let allowed = methods.iter().filter(|method| self.endpoint(method).is_some());
         let names: Vec<_> = allowed.map(Method::as_str).collect();
         names.join(",").try_into().expect("methods are ASCII")
@@ -75,14 +99,38 @@ impl Route {
 impl Endpoint {
     fn described(method: Method, operation: &Operation) -> Self {
         let (class, handler) = api::handler(operation);
-        let mut parameters = operation.parameters.iter().flatten();
-        let takes_query = parameters.any(|parameter| matches!(parameter, RefOr::T(parameter) if parameter.parameter_in == ParameterIn::Query));
-        Self { method, class, handler, takes_query }
+        let has = |place: ParameterIn| {
+            let mut parameters = operation.parameters.iter().flatten();
+            parameters.any(|found| matches!(found, RefOr::T(found) if found.parameter_in == place))
+        };
+        let takes = Takes {
+            query: has(ParameterIn::Query),
+            conditions: has(ParameterIn::Header),
+            body: operation.request_body.is_some(),
+        };
+        Self { method, class, handler, takes }
+    }
+
+    /// Refuses what the handler would ignore.
+    pub async fn refuse_extras(&self, bodies: &Budget, request: &mut Request<'_>) -> Result<()> {
+        if !self.takes.conditions {
+            request.headers.refuse_conditions(request.head.method.is_safe())?;
+        }
+        if let Some(query) = request.head.uri.query()
+            && !(self.takes.query || self.class == Class::Probe || query.is_empty())
+        {
+            return Err(Code::BadRequest
+                .because(format_args!("query: this route takes no parameters, not `{query}`")));
+        }
+        if !self.takes.body && !request.body.is_finished() {
+            Box::pin(body::none(bodies, request.body)).await?;
+        }
+        Ok(())
     }
 
     fn file() -> Self {
         let handler: Handler = |_, request| Box::pin(page::get_file(request));
-        Self { method: Method::GET, class: Class::Probe, handler, takes_query: false }
+        Self { method: Method::GET, class: Class::Probe, handler, takes: Takes::default() }
     }
 }
 

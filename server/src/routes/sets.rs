@@ -9,7 +9,6 @@ use super::members::Removed;
 use crate::error::{Error, Result};
 use crate::reply;
 use crate::request::Request;
-use crate::request::body;
 use crate::request::url::{self, Paging, SetPath};
 use crate::state::Context;
 
@@ -49,7 +48,6 @@ pub async fn get_set(server: &Context, request: Request<'_>) -> Result {
 )]
 pub async fn drop_set(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    body::none(&server.bodies, request.body).await?;
     server.store().writable()?;
     let removed = server.store().drop_set(&set);
     Ok(reply::ok(&Removed { removed }))
