@@ -5,7 +5,7 @@ use std::time::Duration;
 use std::{fmt, fs};
 
 use anyhow::Context;
-use eraset_loadgen::Endpoint;
+use eraset_client::{Endpoint, blocking};
 use eraset_store::OpenError;
 
 /// A mistake in the call that the argument parser cannot see. It exits with status 2.
@@ -35,22 +35,40 @@ pub fn store_error(error: OpenError) -> anyhow::Error {
 /// The server that a client command speaks to.
 #[derive(clap::Args)]
 pub struct Target {
-    /// Address of the server
-    #[arg(long, default_value = "http://127.0.0.1:7878")]
-    pub url: String,
+    /// The server, as HOST:PORT or a URL; or a cluster's nodes, with commas between them
+    #[arg(
+        long,
+        default_value = "http://127.0.0.1:7878",
+        env = "ERASET_URL",
+        value_delimiter = ','
+    )]
+    url: Vec<String>,
 
     /// File that holds the server's bearer token
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", env = "ERASET_TOKEN_FILE")]
     token_file: Option<PathBuf>,
+
+    /// PEM file of the authorities to trust for https:// [default: the system's]
+    #[arg(long, value_name = "FILE", env = "ERASET_CA_FILE")]
+    ca_file: Option<PathBuf>,
 }
 
 impl Target {
-    pub fn token(&self) -> anyhow::Result<Option<String>> {
-        self.token_file.as_deref().map(read_token).transpose()
+    pub fn endpoint(&self) -> anyhow::Result<Endpoint> {
+        let parsed = self.url.join(",").parse();
+        let mut endpoint: Endpoint =
+            parsed.map_err(|error| WrongCall(format!("--url: {error}")))?;
+        if let Some(path) = &self.token_file {
+            endpoint = endpoint.with_token(&read_token(path)?)?;
+        }
+        if let Some(path) = &self.ca_file {
+            endpoint = endpoint.with_ca_file(path).map_err(wrong_call)?;
+        }
+        Ok(endpoint)
     }
 
-    pub fn endpoint(&self) -> anyhow::Result<Endpoint> {
-        Endpoint::new(&self.url, self.token()?.as_deref()).map_err(wrong_call)
+    pub fn client(&self) -> anyhow::Result<blocking::Client> {
+        self.endpoint().map(blocking::Client::new)
     }
 }
 

@@ -23,6 +23,10 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
 
+    /// PEM file of the authorities to trust for https:// [default: the system's]
+    #[arg(long, value_name = "FILE", env = "ERASET_CA_FILE")]
+    ca_file: Option<PathBuf>,
+
     /// Clients, each with one request in flight
     #[arg(long, value_name = "N", default_value_t = 8)]
     connections: u32,
@@ -61,7 +65,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let settings = Settings { connections, members, requests, duration, timeout, seed };
     settings.validate().map_err(wrong_call)?;
     let token = args.token_file.as_deref().map(read_token).transpose()?;
-    let servers = Servers::new(&args.url, token.as_deref()).map_err(wrong_call)?;
+    let mut servers = Servers::new(&args.url, token.as_deref()).map_err(wrong_call)?;
+    if let Some(path) = &args.ca_file {
+        servers = servers.with_ca_file(path).map_err(wrong_call)?;
+    }
     let report = check::run_on(servers.with_clock_skew(args.clock_skew), &settings)?;
     print(&report, json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));

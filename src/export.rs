@@ -43,8 +43,7 @@ enum Format {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let client = Client::new(&args.target.url, args.target.token()?)
-        .map_err(|error| WrongCall(error.to_string()))?;
+    let client = Client::from(args.target.client()?);
     let selection = match (args.set, args.format) {
         (Some(set), Format::Jsonl) => Selection::Set(set, Output::JsonLines),
         (Some(set), Format::Lines) => Selection::Set(set, Output::Lines),

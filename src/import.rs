@@ -104,7 +104,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         bail!(WrongCall("give a set and a file, or --all and a file; - is standard input".into()));
     }
     let wrong = |error: anyhow::Error| WrongCall(error.to_string());
-    let client = Client::new(&args.target.url, args.target.token()?).map_err(wrong)?;
+    let client = Client::from(args.target.client()?);
     let layout = args.reading.layout(&args.file, args.all)?;
     let destination =
         args.set.map_or(Destination::All { clear: args.clear_slots }, Destination::Set);

@@ -88,7 +88,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         timeout: args.timeout,
     };
     settings.validate().map_err(wrong_call)?;
-    let report = load::run(&args.target.endpoint()?, &settings)?;
+    let report = load::run(&args.target.endpoint()?.into(), &settings)?;
     print(&report, args.json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     report.errors().iter().for_each(|error| eprintln!("error: {error}"));

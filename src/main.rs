@@ -74,7 +74,9 @@ fn main() -> ExitCode {
         if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {
             return ExitCode::SUCCESS;
         }
-        eprintln!("error: {error:#}");
+        let status = error.downcast_ref().and_then(eraset_client::Error::status);
+        let hint = if status == Some(401) { " (see --token-file)" } else { "" };
+        eprintln!("error: {error:#}{hint}");
         ExitCode::from(if error.is::<args::WrongCall>() { 2 } else { 1 })
     })
 }

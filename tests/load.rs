@@ -291,6 +291,6 @@ fn a_wrong_call_names_its_flag_and_sends_nothing() {
     ] {
         load(&mock.url, flags).assert_error(2, flags.split(' ').next().unwrap());
     }
-    load(&mock.url.replace("http", "https"), "").assert_error(2, "https");
+    load(&mock.url.replace("http", "ftp"), "").assert_error(2, "--url");
     assert!(mock.state().requests.is_empty());
 }

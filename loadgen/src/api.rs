@@ -3,13 +3,10 @@
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use eraset_client::{Condition, Connection, Error, Method, Reply, Request, escape};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-
-use crate::http::{Connection, Reply, Request};
-use crate::text;
 
 /// The longest stall that a server accepts.
 pub const MAX_STALL: Duration = Duration::from_secs(3600);
@@ -17,7 +14,6 @@ pub const MAX_STALL: Duration = Duration::from_secs(3600);
 pub const MAX_KEYS: u64 = 1_000_000_000_000;
 
 const STALLS: &str = "/v1/faults/stalls";
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Op {
@@ -34,7 +30,7 @@ pub struct Set {
 
 impl Set {
     pub fn named(name: &str) -> Self {
-        Self { name: name.into(), path: format!("/v1/sets/{}", utf8_percent_encode(name, ESCAPED)) }
+        Self { name: name.into(), path: format!("/v1/sets/{}", escape(name)) }
     }
 
     /// A set that nobody else uses.
@@ -42,47 +38,38 @@ impl Set {
         Self::named(&format!("eraset-{purpose}-{:012x}", fastrand::u64(..1 << 48)))
     }
 
-    /// Makes `request` an operation on one member. An add leaves a present member alone, as a
-    /// batch does.
-    pub fn single(&self, request: &mut Request, op: Op, key: u64) {
-        let method = match op {
-            Op::Contains => "GET",
-            Op::Add => "PUT",
-            Op::Remove => "DELETE",
-        };
-        self.start(request, method, "/members/");
-        request.only_if_absent = op == Op::Add;
-        push_member(&mut request.path, key);
+    /// An operation on one member. An add leaves a present member alone, as a batch does.
+    pub fn single(&self, op: Op, key: u64) -> Request {
+        let mut path = String::with_capacity(self.path.len() + 32);
+        path.extend([&self.path, "/members/"]);
+        push_member(&mut path, key);
+        match op {
+            Op::Contains => Request::new(Method::GET, path),
+            Op::Add => Request::new(Method::PUT, path).when(Condition::Absent),
+            Op::Remove => Request::new(Method::DELETE, path),
+        }
     }
 
-    /// Makes `request` a batch.
-    pub fn batch(&self, request: &mut Request, op: Op, keys: impl Iterator<Item = u64>) {
+    pub fn batch(&self, op: Op, keys: impl Iterator<Item = u64>) -> Request {
         let route = match op {
             Op::Contains => "/contains",
             Op::Add => "/add",
             Op::Remove => "/remove",
         };
-        self.start(request, "POST", route);
-        request.body.push_str(r#"{"members":["#);
+        let mut body = String::with_capacity(16 + 19 * keys.size_hint().0);
+        body.push_str(r#"{"members":["#);
         for (index, key) in keys.enumerate() {
-            request.body.push_str(if index == 0 { "\"" } else { ",\"" });
-            push_member(&mut request.body, key);
-            request.body.push('"');
+            body.push_str(if index == 0 { "\"" } else { ",\"" });
+            push_member(&mut body, key);
+            body.push('"');
         }
-        request.body.push_str("]}");
-    }
-
-    fn start(&self, request: &mut Request, method: &'static str, route: &str) {
-        request.method = method;
-        request.only_if_absent = false;
-        request.path.clone_from(&self.path);
-        request.path.push_str(route);
-        request.body.clear();
+        body.push_str("]}");
+        Request::new(Method::POST, [&self.path, route].concat()).body(body)
     }
 }
 
 /// Appends `key-000000000042`. This is the inner loop of a batch, and `write!` is much slower.
-pub fn push_member(text: &mut String, mut key: u64) {
+fn push_member(text: &mut String, mut key: u64) {
     let mut member = *b"key-000000000000";
     for digit in member[4..].iter_mut().rev() {
         if key == 0 {
@@ -92,16 +79,6 @@ pub fn push_member(text: &mut String, mut key: u64) {
         key /= 10;
     }
     text.push_str(str::from_utf8(&member).expect("digits are ASCII"));
-}
-
-/// What a server says about itself.
-#[derive(Deserialize)]
-pub struct Status {
-    pub title: String,
-    pub robustness: crate::demo::Class,
-    pub structure: String,
-    pub easy: Option<bool>,
-    pub widely_applicable: Option<bool>,
 }
 
 /// One reading of `/metrics`.
@@ -136,37 +113,36 @@ impl Gauges {
 /// A parked thread, known by the path that releases it.
 pub struct Stall(String);
 
-impl Reply<'_> {
-    pub fn is_success(&self) -> bool {
-        (200..300).contains(&self.status)
-    }
-
-    /// A field of the error in the body.
-    pub fn error(&self, field: &str) -> Option<String> {
-        let body: Value = serde_json::from_slice(self.body).ok()?;
-        body["error"][field].as_str().map(text::printable)
-    }
-
-    /// The status and the server's reason, on one line.
-    pub fn complaint(&self) -> String {
-        let reason = self.error("message").map(|message| format!(": {message}"));
-        format!("status {}{}", self.status, reason.unwrap_or_default())
+/// What went wrong, on one line and without the address.
+pub fn complaint(error: &Error) -> String {
+    match error {
+        Error::Refused { status, code: Some(_), message, .. } => {
+            format!("status {status}: {message}")
+        }
+        Error::Refused { status, .. } => format!("status {status}"),
+        Error::Unreachable { cause, .. } | Error::Unanswered { cause, .. } => cause.to_string(),
+        _ => error.to_string(),
     }
 }
 
-impl Connection {
-    pub async fn status(&mut self) -> anyhow::Result<Status> {
-        self.json(&Request::new("GET", "/v1/status")).await.context("cannot read /v1/status")
+/// The calls that go beside the load, on its own connections.
+pub trait Calls {
+    /// A successful reply.
+    async fn call(&mut self, request: &Request) -> anyhow::Result<Reply>;
+
+    async fn status<T: DeserializeOwned>(&mut self) -> anyhow::Result<T> {
+        self.json(&Request::new(Method::GET, "/v1/status")).await.context("cannot read /v1/status")
     }
 
-    pub async fn gauges(&mut self) -> anyhow::Result<Gauges> {
-        let body = self.call(&Request::new("GET", "/metrics")).await;
-        body.and_then(|body| Gauges::parse(&String::from_utf8_lossy(body)))
+    async fn gauges(&mut self) -> anyhow::Result<Gauges> {
+        let reply = self.call(&Request::new(Method::GET, "/metrics")).await;
+        reply
+            .and_then(|reply| Gauges::parse(&String::from_utf8_lossy(&reply.body)))
             .context("cannot read /metrics")
     }
 
     /// Sends a batch, and returns its results.
-    pub async fn results(&mut self, batch: &Request) -> anyhow::Result<Vec<bool>> {
+    async fn results(&mut self, batch: &Request) -> anyhow::Result<Vec<bool>> {
         #[derive(Deserialize)]
         struct Body {
             results: Vec<bool>,
@@ -174,51 +150,71 @@ impl Connection {
         Ok(self.json::<Body>(batch).await?.results)
     }
 
-    pub async fn drop_set(&mut self, set: &Set) -> anyhow::Result<()> {
-        let reply = self.call(&Request::new("DELETE", &set.path)).await;
+    async fn drop_set(&mut self, set: &Set) -> anyhow::Result<()> {
+        let request = Request::new(Method::DELETE, &set.path);
+        let mut reply = self.call(&request.clone().query("confirm", &set.name)).await;
+        // The first release refuses `confirm` as an unknown parameter.
+        if reply.as_ref().is_err_and(|error| status_of(error) == Some(400)) {
+            reply = self.call(&request).await;
+        }
         reply.map(drop).with_context(|| format!("cannot drop the scratch set {}", set.name))
     }
 
     /// Fails if the server says that its fault injector is off.
-    pub async fn require_faults(&mut self) -> anyhow::Result<()> {
-        let reply = self.send(&Request::new("GET", STALLS)).await;
-        let forbidden = reply.is_ok_and(|reply| reply.status == 403);
+    async fn require_faults(&mut self) -> anyhow::Result<()> {
+        let reply = self.call(&Request::new(Method::GET, STALLS)).await;
+        let forbidden = reply.is_err_and(|error| status_of(&error) == Some(403));
         ensure!(!forbidden, "the server refuses to stall a thread: start it with --faults");
         Ok(())
     }
 
     /// Parks a thread in `set`, for at most `duration`.
-    pub async fn stall(&mut self, set: &Set, duration: Duration) -> anyhow::Result<Stall> {
+    async fn stall(&mut self, set: &Set, duration: Duration) -> anyhow::Result<Stall> {
         let duration = format!("{}ms", duration.min(MAX_STALL).as_millis());
-        let body = json!({ "set": set.name, "duration": duration }).to_string();
-        let request = Request { body, ..Request::new("POST", STALLS) };
+        let body = json!({ "set": set.name, "duration": duration });
+        let request = Request::new(Method::POST, STALLS).json(&body);
         let reply: Value = self.json(&request).await.context("cannot stall a thread")?;
         let id = match &reply["id"] {
             Value::String(id) => id.clone(),
             Value::Number(id) => id.to_string(),
             _ => bail!("cannot stall a thread: the reply has no id"),
         };
-        Ok(Stall(format!("{STALLS}/{}", utf8_percent_encode(&id, ESCAPED))))
+        Ok(Stall(format!("{STALLS}/{}", escape(&id))))
     }
 
-    pub async fn release(&mut self, stall: Stall) -> anyhow::Result<()> {
-        let failed = "cannot release the stalled thread";
-        let reply = self.send(&Request::new("DELETE", stall.0)).await.context(failed)?;
-        // A stall that is not found has run out, or somebody else has released it.
-        ensure!(reply.is_success() || reply.status == 404, "{failed}: {}", reply.complaint());
-        Ok(())
-    }
-
-    /// The body of a successful reply.
-    pub async fn call(&mut self, request: &Request) -> anyhow::Result<&[u8]> {
-        let reply = self.send(request).await?;
-        ensure!(reply.is_success(), reply.complaint());
-        Ok(reply.body)
+    async fn release(&mut self, stall: Stall) -> anyhow::Result<()> {
+        match self.call(&Request::new(Method::DELETE, stall.0)).await {
+            // A stall that is not found has run out, or somebody else has released it.
+            Err(error) if status_of(&error) == Some(404) => Ok(()),
+            reply => reply.map(drop).context("cannot release the stalled thread"),
+        }
     }
 
     async fn json<T: DeserializeOwned>(&mut self, request: &Request) -> anyhow::Result<T> {
-        serde_json::from_slice(self.call(request).await?).context("unexpected reply")
+        Ok(self.call(request).await?.json()?)
     }
+}
+
+impl Calls for Connection {
+    async fn call(&mut self, request: &Request) -> anyhow::Result<Reply> {
+        Ok(self.send(request).await.and_then(Reply::success).map_err(Complaint)?)
+    }
+}
+
+/// An error that is shown as its [`complaint`].
+#[derive(Debug)]
+struct Complaint(Error);
+
+impl std::fmt::Display for Complaint {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&complaint(&self.0))
+    }
+}
+
+impl std::error::Error for Complaint {}
+
+fn status_of(error: &anyhow::Error) -> Option<u16> {
+    error.downcast_ref::<Complaint>()?.0.status()
 }
 
 #[cfg(test)]
@@ -226,18 +222,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_refilled_request_keeps_nothing_of_the_last() {
-        let (set, mut request) = (Set::named("a/b é"), Request::default());
-        set.single(&mut request, Op::Add, 42);
-        assert_eq!(request.path, "/v1/sets/a%2Fb%20%C3%A9/members/key-000000000042");
-        assert!(request.only_if_absent);
-
-        set.batch(&mut request, Op::Remove, [0, MAX_KEYS - 1].into_iter());
-        assert_eq!(request.body, r#"{"members":["key-000000000000","key-999999999999"]}"#);
-        assert!(!request.only_if_absent);
-
-        set.single(&mut request, Op::Contains, 7);
-        assert_eq!((request.method, &*request.body), ("GET", ""));
+    fn names_are_escaped_and_members_have_one_length() {
+        let path = |key| Set::named("a/b é").single(Op::Add, key).path().to_owned();
+        assert_eq!(path(42), "/v1/sets/a%2Fb%20%C3%A9/members/key-000000000042");
+        assert!(path(MAX_KEYS - 1).ends_with("/key-999999999999"));
     }
 
     #[test]

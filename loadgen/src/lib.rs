@@ -9,9 +9,10 @@
 mod api;
 pub mod check;
 pub mod demo;
-mod http;
+mod endpoint;
 pub mod load;
+mod pool;
 mod runtime;
 mod text;
 
-pub use http::Endpoint;
+pub use endpoint::Endpoint;

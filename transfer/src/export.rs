@@ -1,11 +1,11 @@
 //! Writes sets to a file.
 
 use std::io::Write;
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use anyhow::Result;
+use eraset_client::Member;
 
-use crate::client::Member;
 use crate::read::survives_as_line;
 use crate::record::Record;
 use crate::{Client, Notes, Slots, complain};
@@ -70,8 +70,9 @@ impl<W: Write> Writer<'_, W> {
     fn json_lines(&mut self, set: Option<&str>, page: Vec<Member>) -> Result<()> {
         // Read once: a slow reader of the output must not push the later expiries back.
         let now = SystemTime::now();
-        for Member { member, value, ttl_ms } in page {
-            let expires_at = ttl_ms.map(|millis| now + Duration::from_millis(millis));
+        for Member { member, value, ttl, .. } in page {
+            let (member, value) = (member.to_string(), value.map(|value| value.to_string()));
+            let expires_at = ttl.map(|ttl| now + ttl);
             let record = Record { set: set.map(str::to_owned), member, value, expires_at };
             self.line(&serde_json::to_string(&record)?)?;
         }
@@ -80,6 +81,7 @@ impl<W: Write> Writer<'_, W> {
 
     fn lines(&mut self, page: Vec<Member>) -> Result<()> {
         for Member { member, .. } in page {
+            let member = member.to_string();
             if survives_as_line(&member) {
                 self.line(&member)?;
             } else {

@@ -5,9 +5,9 @@ use std::io::Read;
 use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, bail, ensure};
+use eraset_client::Member;
 use serde::Serialize;
 
-use crate::client::NewMember;
 use crate::read::{self, Layout, Row};
 use crate::record::{Record, check_set_name, check_ttl};
 use crate::{Client, Notes, Slots, complain};
@@ -167,8 +167,10 @@ impl Sender<'_> {
                     Some(moment) => Some(moment.duration_since(now).ok()?),
                     None => self.import.ttl,
                 };
-                let ttl = ttl.map(|ttl| format!("{}ms", ttl.as_millis().max(1)));
-                Some(NewMember { member, value: value.as_deref(), ttl })
+                let mut member = Member::new(&**member);
+                member.value = value.as_deref().map(Into::into);
+                member.ttl = ttl.map(|ttl| ttl.max(Duration::from_millis(1)));
+                Some(member)
             });
         let members: Vec<_> = unexpired.collect();
         self.counts.expired += (records.len() - members.len()) as u64;

@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use anyhow::ensure;
+use eraset_client::Connection;
 
-use crate::api::{Op, Set};
-use crate::http::{Connection, Request};
+use crate::api::{Calls, Op, Set};
 
 const BATCH: u64 = 1000;
 
@@ -18,13 +18,12 @@ pub struct Churn {
     size: u64,
     /// The members are the `size` keys from this one on.
     replaced: u64,
-    request: Request,
 }
 
 impl Churn {
     pub async fn fill(connection: Connection, size: u64) -> anyhow::Result<Self> {
         let set = Set::named("eraset-demo");
-        let mut churn = Self { connection, set, size, replaced: 0, request: Request::default() };
+        let mut churn = Self { connection, set, size, replaced: 0 };
         for keys in batches(0..size) {
             churn.apply(Op::Add, keys).await?;
         }
@@ -50,18 +49,17 @@ impl Churn {
             self.apply(Op::Contains, keys).await?;
         }
         for key in [self.replaced, self.replaced + self.size] {
-            self.set.single(&mut self.request, Op::Contains, key);
-            self.connection.send(&self.request).await?;
+            self.connection.send(&self.set.single(Op::Contains, key)).await?;
         }
         Ok(())
     }
 
     /// Every operation here must answer true, or the counts of nodes would mean nothing.
     async fn apply(&mut self, op: Op, keys: Range<u64>) -> anyhow::Result<()> {
-        self.set.batch(&mut self.request, op, keys.clone());
-        let results = self.connection.results(&self.request).await?;
+        let request = self.set.batch(op, keys.clone());
+        let results = self.connection.results(&request).await?;
         let right = results.len() == keys.count() && !results.contains(&false);
-        ensure!(right, "{} gave a wrong result", self.request.path);
+        ensure!(right, "{} gave a wrong result", request.path());
         Ok(())
     }
 }

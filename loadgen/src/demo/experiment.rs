@@ -6,14 +6,14 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
+use eraset_client::Connection;
 use fastrand::Rng;
 use indicatif::ProgressBar;
 
 use super::churn::Churn;
 use super::plan::Plan;
 use super::report::{Phase, Run, Sample, Throughput};
-use crate::api::MAX_STALL;
-use crate::http::Connection;
+use crate::api::{Calls, MAX_STALL};
 use crate::text::count;
 
 /// On average. The gaps vary, so that samples cannot keep step with a scheme's batches.

@@ -5,6 +5,7 @@ use std::io::Write;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
+use eraset_client::Connection;
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
@@ -12,8 +13,7 @@ use super::Settings;
 use super::churn::Churn;
 use super::plan::Plan;
 use super::server::Server;
-use crate::api::MAX_STALL;
-use crate::http::Connection;
+use crate::api::{Calls, MAX_STALL};
 use crate::runtime;
 
 const TICK: Duration = Duration::from_millis(50);

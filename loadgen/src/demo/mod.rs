@@ -22,9 +22,10 @@ use self::plan::Plan;
 pub use self::report::Report;
 use self::report::{Run, Scheme};
 use self::server::Server;
+use self::server::Status;
 pub use self::server::exec_tethered;
-pub(crate) use self::verdict::Class;
-use crate::api::Status;
+use self::verdict::Class;
+use crate::api::Calls;
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
 

@@ -3,18 +3,19 @@
 use std::convert::Infallible;
 use std::os::unix::process::CommandExt;
 use std::process::{Command, Stdio};
-use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, ensure};
+use eraset_client::{Connection, Endpoint};
 use rustix::process::{Signal, getppid, set_parent_process_death_signal};
+use serde::Deserialize;
 use tokio::io::{AsyncBufReadExt, BufReader};
 use tokio::process::{Child, ChildStderr};
 use tokio::task::{self, JoinHandle};
 use tokio::time::timeout;
 
 use super::Settings;
-use crate::http::{Connection, Endpoint};
+use super::verdict::Class;
 
 /// Only a hung server meets this. A slow one must still reach its verdict.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -28,6 +29,16 @@ pub fn exec_tethered(parent: u32, command: &mut Command) -> anyhow::Result<Infal
     let alive = getppid().is_some_and(|pid| pid.as_raw_pid().cast_unsigned() == parent);
     ensure!(alive, "the demo has already ended");
     Err(command.exec().into())
+}
+
+/// What a server declares about its scheme.
+#[derive(Deserialize)]
+pub struct Status {
+    pub title: String,
+    pub robustness: Class,
+    pub structure: String,
+    pub easy: Option<bool>,
+    pub widely_applicable: Option<bool>,
 }
 
 pub struct Server {
@@ -60,8 +71,8 @@ impl Server {
         let mut lines = BufReader::new(self.child.stdout.as_mut().expect("it is piped")).lines();
         let line = timeout(PATIENCE, lines.next_line()).await.context("the server is silent")??;
         let url = line.as_deref().and_then(|line| line.strip_prefix("listening on "));
-        let endpoint = Endpoint::new(url.context("the server did not start")?, None)?;
-        Ok((endpoint.url().to_owned(), Connection::new(Rc::new(endpoint), PATIENCE)))
+        let endpoint: Endpoint = url.context("the server did not start")?.parse()?;
+        Ok((endpoint.url().to_owned(), Connection::new(endpoint, PATIENCE)))
     }
 
     /// Adds to `error` how the server ended, if it has.

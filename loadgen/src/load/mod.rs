@@ -14,6 +14,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use anyhow::Context;
+use eraset_client::{Error, Request};
 use tokio::task::{self, JoinSet};
 use tokio::time::{sleep, timeout};
 
@@ -24,12 +25,15 @@ use self::schedule::Schedule;
 pub use self::settings::{Distribution, Mix, Settings, StallPlan};
 use self::tally::Tally;
 use self::workload::Workload;
-use crate::api::{Gauges, Op, Set};
-use crate::http::{Endpoint, Failure, Pool, RECONNECT_PAUSE, Request};
+use crate::Endpoint;
+use crate::api::{Calls, Gauges, Op, Set};
+use crate::pool::Pool;
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
 
 const PREFILL_BATCH: usize = 1000;
+/// Keeps a sender from spinning on a server that has gone away.
+const RECONNECT_PAUSE: Duration = Duration::from_millis(10);
 /// How long requests in flight get to finish after Ctrl-C.
 const GRACE: Duration = Duration::from_secs(2);
 
@@ -85,9 +89,8 @@ async fn prepare(pool: &Pool, set: &Set, settings: &Settings, notes: &mut Notes)
 /// Adds every other key. Equal adds and removes keep a set half full, so it starts out steady.
 async fn prefill(pool: &Pool, set: &Set, settings: &Settings) -> anyhow::Result<()> {
     let progress = text::progress(settings.keys).with_message("filling the set");
-    let mut request = Request::default();
     for first in (0..settings.keys).step_by(2 * PREFILL_BATCH) {
-        set.batch(&mut request, Op::Add, (first..settings.keys).step_by(2).take(PREFILL_BATCH));
+        let request = set.batch(Op::Add, (first..settings.keys).step_by(2).take(PREFILL_BATCH));
         pool.lease(settings.timeout).await.call(&request).await?;
         progress.set_position(first);
     }
@@ -151,27 +154,26 @@ impl Run {
     }
 
     async fn send_requests(self: Rc<Self>) {
-        let mut request = Request::default();
         while let Some(turn) = self.schedule.next().await {
             let mut connection = self.pool.lease(self.settings.timeout).await;
-            self.next_request(&mut request);
+            let request = self.next_request();
             self.tally.borrow_mut().requests.sent += 1;
             let sent = Instant::now();
             let outcome = connection.send(&request).await;
             let late = turn.due.map_or(Duration::ZERO, |due| sent - due);
             self.tally.borrow_mut().record(&request, &outcome, late, sent.elapsed());
-            if turn.due.is_none() && matches!(outcome, Err(Failure::Connect(_))) {
+            if turn.due.is_none() && matches!(outcome, Err(Error::Unreachable { .. })) {
                 sleep(RECONNECT_PAUSE).await;
             }
         }
     }
 
-    fn next_request(&self, request: &mut Request) {
+    fn next_request(&self) -> Request {
         let mut workload = self.workload.borrow_mut();
         let op = workload.op();
         match self.settings.batch {
-            1 => self.set.single(request, op, workload.key()),
-            batch => self.set.batch(request, op, (0..batch).map(|_| workload.key())),
+            1 => self.set.single(op, workload.key()),
+            batch => self.set.batch(op, (0..batch).map(|_| workload.key())),
         }
     }
 

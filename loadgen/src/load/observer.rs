@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::report::{Nodes, Notes, Phase, Stall};
 use super::{Run, StallPlan};
+use crate::api::Calls;
 
 const SCRAPE_EVERY: Duration = Duration::from_millis(250);
 

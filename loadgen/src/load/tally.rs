@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use eraset_client::{Error, Method, Reply, Request};
 use serde::Serialize;
 
 use super::latency::Latencies;
-use crate::http::{Failure, Reply, Request};
+use crate::api::complaint;
 
 /// Every request that was sent is in exactly one of `ok`, `refused`, `timed_out` and
 /// `connection_errors`. `failed` is the sum of the last three.
@@ -38,7 +39,7 @@ impl Tally {
     pub fn record(
         &mut self,
         request: &Request,
-        outcome: &Result<Reply<'_>, Failure>,
+        outcome: &Result<Reply, Error>,
         late: Duration,
         took: Duration,
     ) {
@@ -55,13 +56,13 @@ impl Tally {
                 requests.refused += 1;
                 *requests.refused_by_status.entry(reply.status).or_default() += 1;
             }
-            Err(Failure::TimedOut(_)) => requests.timed_out += 1,
-            Err(Failure::Connect(_) | Failure::Broken(_)) => requests.connection_errors += 1,
+            Err(error) if error.is_timeout() => requests.timed_out += 1,
+            Err(_) => requests.connection_errors += 1,
         }
         requests.failed += 1;
         requests.first_failure.get_or_insert_with(|| match outcome {
-            Ok(reply) => reply.complaint(),
-            Err(failure) => failure.to_string(),
+            Ok(reply) => complaint(&reply.refusal()),
+            Err(error) => complaint(error),
         });
     }
 
@@ -75,11 +76,11 @@ impl Tally {
 }
 
 /// "Absent" and "already there" are answers. The same statuses from a wrong URL are not.
-fn answers(request: &Request, reply: &Reply<'_>) -> bool {
+fn answers(request: &Request, reply: &Reply) -> bool {
     let mentions = |field: &[u8]| reply.body.windows(field.len()).any(|window| window == field);
-    match (request.method, reply.status) {
-        ("GET", 404) => mentions(br#""present""#),
-        ("PUT", 412) => mentions(br#""added""#),
+    match (request.method(), reply.status) {
+        (&Method::GET, 404) => mentions(br#""present""#),
+        (&Method::PUT, 412) => mentions(br#""added""#),
         _ => reply.is_success(),
     }
 }
@@ -92,25 +93,25 @@ mod tests {
 
     const MS: Duration = Duration::from_millis(1);
 
-    fn reply(status: u16, body: &str) -> Result<Reply<'_>, Failure> {
-        Ok(Reply { status, body: body.as_bytes(), keep_alive: true })
+    fn reply(status: u16, body: &str) -> Result<Reply, Error> {
+        Ok(Reply { url: "http://a".into(), status, body: body.to_owned().into() })
     }
 
     #[test]
     fn every_request_ends_in_exactly_one_count() {
-        let mut tally = Tally::default();
+        let (mut tally, url) = (Tally::default(), String::new);
         for (method, outcome) in [
             ("PUT", reply(201, r#"{"added":true}"#)),
             ("PUT", reply(412, r#"{"added":false}"#)),
             ("GET", reply(404, r#"{"present":false}"#)),
-            ("GET", reply(404, r#"{"error":{"message":"no such route"}}"#)),
+            ("GET", reply(404, r#"{"error":{"code":"not_found","message":"no such route"}}"#)),
             ("POST", reply(507, "")),
-            ("GET", Err(Failure::TimedOut(MS))),
-            ("GET", Err(Failure::Connect(ErrorKind::ConnectionRefused.into()))),
-            ("GET", Err(Failure::Broken(ErrorKind::ConnectionReset.into()))),
+            ("GET", Err(Error::Unanswered { url: url(), cause: ErrorKind::TimedOut.into() })),
+            ("GET", Err(Error::Unreachable { url: url(), cause: ErrorKind::TimedOut.into() })),
+            ("GET", Err(Error::Unanswered { url: url(), cause: ErrorKind::BrokenPipe.into() })),
         ] {
             tally.requests.sent += 1;
-            tally.record(&Request::new(method, "/"), &outcome, MS, MS);
+            tally.record(&Request::new(method.parse().unwrap(), "/"), &outcome, MS, MS);
         }
         tally.requests.sent += 1;
         tally.abandon();
@@ -127,7 +128,7 @@ mod tests {
 
     #[test]
     fn fast_failures_improve_no_percentile_and_lateness_is_not_service_time() {
-        let (mut tally, request) = (Tally::default(), Request::new("GET", "/"));
+        let (mut tally, request) = (Tally::default(), Request::new(Method::GET, "/"));
         tally.record(&request, &reply(200, ""), 900 * MS, 100 * MS);
         for _ in 0..1000 {
             tally.record(&request, &reply(503, ""), Duration::ZERO, MS);

@@ -1,16 +1,15 @@
 //! Steps as HTTP requests. Several steps are a batch `get`.
 
-use std::rc::Rc;
 use std::time::Duration;
 
+use eraset_client::{Condition, Connection, Method, Request};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::{Fate, Miss, Replies};
 use crate::check::history::{Call, Found, Guard, Seen, Step, Ttl};
 use crate::check::workload::{self, Dialect};
-use crate::http::{Connection, Endpoint, Failure, Request};
-use crate::text;
+use crate::{Endpoint, api, text};
 
 pub struct Link(Connection);
 
@@ -39,7 +38,7 @@ struct Error {
 
 impl Link {
     pub fn new(endpoint: Endpoint, timeout: Duration) -> Self {
-        Self(Connection::new(Rc::new(endpoint), timeout))
+        Self(Connection::new(endpoint.0, timeout))
     }
 
     /// Tries a `PATCH`. A server that is merely in trouble is taken to have it.
@@ -62,8 +61,8 @@ impl Link {
         }
         let members: Vec<_> =
             steps.iter().map(|(group, _)| Dialect::Http.name(*group, 0)).collect();
-        let body = json!({ "members": members }).to_string();
-        let batch = Request { body, ..Request::new("POST", format!("/v1/sets/{scratch}/get")) };
+        let body = json!({ "members": members });
+        let batch = Request::new(Method::POST, format!("/v1/sets/{scratch}/get")).json(&body);
         let reply = self.exchange(&batch).await?;
         let results = reply.body.results.as_ref().filter(|results| results.len() == steps.len());
         let replies =
@@ -73,30 +72,30 @@ impl Link {
 
     pub async fn tidy(&mut self, scratch: &str, dialect: Dialect) -> Result<(), Miss> {
         let query = if dialect == Dialect::Http { &format!("?confirm={scratch}") } else { "" };
-        let reply =
-            self.exchange(&Request::new("DELETE", format!("/v1/sets/{scratch}{query}"))).await?;
+        let reply = self
+            .exchange(&Request::new(Method::DELETE, format!("/v1/sets/{scratch}{query}")))
+            .await?;
         if reply.status == 200 { Ok(()) } else { Err(reply.miss()) }
     }
 
     async fn exchange(&mut self, request: &Request) -> Result<Reply, Miss> {
         let reply = self.0.send(request).await.map_err(|failure| {
-            let sent = !matches!(failure, Failure::Connect(_));
-            let fate = if sent { Fate::Unknown } else { Fate::NotApplied };
-            Miss { fate, outage: true, cause: failure.to_string() }
+            let fate = if failure.may_have_applied() { Fate::Unknown } else { Fate::NotApplied };
+            Miss { fate, outage: true, cause: api::complaint(&failure) }
         })?;
         Ok(Reply {
             status: reply.status,
-            body: serde_json::from_slice(reply.body).unwrap_or_default(),
+            body: serde_json::from_slice(&reply.body).unwrap_or_default(),
         })
     }
 }
 
 fn single(scratch: &str, group: usize, step: &Step) -> Request {
     let (method, body) = match &step.call {
-        Call::Get | Call::Ttl => ("GET", ""),
-        Call::Put(value) | Call::Add(value) => ("PUT", &**value),
-        Call::Renew => ("PATCH", ""),
-        Call::Remove => ("DELETE", ""),
+        Call::Get | Call::Ttl => (Method::GET, ""),
+        Call::Put(value) | Call::Add(value) => (Method::PUT, &**value),
+        Call::Renew => (Method::PATCH, ""),
+        Call::Remove => (Method::DELETE, ""),
     };
     let mut query = Vec::new();
     match step.ttl {
@@ -110,13 +109,12 @@ fn single(scratch: &str, group: usize, step: &Step) -> Request {
     }
     let member = Dialect::Http.name(group, 0);
     let path = format!("/v1/sets/{scratch}/members/{member}?{}", query.join("&"));
-    Request {
-        method,
-        path: path.trim_end_matches('?').into(),
-        only_if_absent: matches!(step.call, Call::Add(_)),
-        only_if_present: step.guard == Some(Guard::Present),
-        body: body.into(),
-    }
+    let condition = match (&step.call, &step.guard) {
+        (Call::Add(_), _) => Condition::Absent,
+        (_, Some(Guard::Present)) => Condition::Present,
+        _ => Condition::Always,
+    };
+    Request::new(method, path.trim_end_matches('?')).when(condition).body(body)
 }
 
 impl Body {

@@ -43,6 +43,16 @@ impl Servers {
         Ok(Self { addresses, clock_skew: Self::CLOCK_SKEW })
     }
 
+    /// Trusts the certificate authorities in this PEM file, in place of the system's.
+    pub fn with_ca_file(mut self, path: &std::path::Path) -> anyhow::Result<Self> {
+        for address in &mut self.addresses {
+            if let Address::Http(Endpoint(endpoint)) = address {
+                *endpoint = endpoint.clone().with_ca_file(path)?;
+            }
+        }
+        Ok(self)
+    }
+
     /// Lets a member expire this much early or late. The default is 50 ms.
     pub fn with_clock_skew(self, clock_skew: Duration) -> Self {
         Self { clock_skew, ..self }
@@ -84,7 +94,8 @@ impl Servers {
 
 impl From<&Endpoint> for Servers {
     fn from(endpoint: &Endpoint) -> Self {
-        Self { addresses: vec![Address::Http(endpoint.clone())], clock_skew: Self::CLOCK_SKEW }
+        let addresses = endpoint.0.each().map(|node| Address::Http(node.into())).collect();
+        Self { addresses, clock_skew: Self::CLOCK_SKEW }
     }
 }
 

@@ -3,14 +3,14 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::ops::{Deref, DerefMut};
-use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use eraset_client::Connection;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::{Connection, Endpoint};
+use crate::Endpoint;
 
 /// Standard streams, the runtime and the resolver need descriptors too.
 const OTHER_FILES: u64 = 16;
@@ -25,15 +25,14 @@ impl Pool {
     /// Connects ahead of time, so that handshakes stay out of the measurements.
     pub async fn open(endpoint: &Endpoint, size: u32, timeout: Duration) -> anyhow::Result<Self> {
         allow_files(size)?;
-        let shared = Rc::new(endpoint.clone());
         let mut free: VecDeque<_> =
-            (0..size).map(|_| Connection::new(shared.clone(), timeout)).collect();
+            (0..size).map(|_| Connection::new(endpoint.0.clone(), timeout)).collect();
         for (index, connection) in free.iter_mut().enumerate() {
             match connection.open().await {
                 Ok(()) => {}
                 // The rest connect at their first request, where a failure is counted.
                 Err(_) if index > 0 => break,
-                error => error.with_context(|| format!("cannot reach {}", endpoint.url()))?,
+                error => error?,
             }
         }
         Ok(Self { turns: Semaphore::new(free.len()), free: RefCell::new(free) })
