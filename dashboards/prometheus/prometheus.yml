@@ -16,7 +16,8 @@ scrape_configs:
     static_configs:
       - targets: ["127.0.0.1:7878"]
 
-  # eraset demo --keep, which takes one port for each scheme, counting up from 7901
+  # eraset demo --keep, which takes one port for each scheme, counting up from 7901. With
+  # --schemes all, list 7901 to 7916.
   - job_name: eraset-demo
     static_configs:
       - targets: ["127.0.0.1:7901", "127.0.0.1:7902", "127.0.0.1:7903"]
