@@ -77,6 +77,11 @@ impl<S: Scheme> Domain<S> {
     /// # Safety
     ///
     /// `roots` lead only to nodes of this domain, which frees them when it is dropped.
+    ///
+    /// Under [`Rc`](crate::schemes::Rc), storing a pointer writes to its target. So a node is offered
+    /// to [`Link::set`](crate::Link::set) or [`Link::cas`](crate::Link::cas) only while it is held: it
+    /// is local, in its slot, peeked since the read phase began, or behind a link that is held and
+    /// cannot change. Every link to it is a root, or one of those that a [`Shape`] declares.
     pub unsafe fn new(tuning: Tuning, roots: Arc<dyn Roots>) -> Result<Arc<Self>, Unavailable> {
         S::prepare()?;
         Ok(Arc::new(Self {
@@ -135,6 +140,9 @@ impl<S: Scheme> Drop for Domain<S> {
             // SAFETY: no thread is left, and a node is either retired or reachable, never both.
             unsafe { self.memory.free(&mut Cache::default(), node) };
         };
+        let threads = self.records.iter().map(|record| &record.announcement);
+        // SAFETY: every handle is gone, and nothing has been freed here yet.
+        unsafe { self.scheme.leftovers(threads) }.into_iter().for_each(&mut free);
         self.orphans.lock().unwrap().drain(..).flat_map(Limbo::into_nodes).for_each(&mut free);
         // SAFETY: the structure can be used only through this domain.
         let _ = unsafe {

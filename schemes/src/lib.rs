@@ -1,4 +1,4 @@
-//! Twelve safe memory reclamation schemes behind one trait.
+//! Sixteen safe memory reclamation schemes behind one trait.
 //!
 //! A lock-free structure is written once, generic over [`Scheme`]. Its nodes belong to a
 //! [`Domain`]. Each thread registers a [`Handle`], and wraps each operation in a [`Guard`]. An

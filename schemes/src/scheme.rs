@@ -142,6 +142,18 @@ pub unsafe trait Scheme: Default + Send + Sync + 'static {
         }
     }
 
+    /// The domain is being dropped. Returns the retired nodes that are in no thread's limbo.
+    ///
+    /// # Safety
+    ///
+    /// No thread is left, and it is called once, before any active node is freed.
+    unsafe fn leftovers<'a>(
+        &self,
+        _threads: impl Iterator<Item = &'a Self::Announcement>,
+    ) -> Vec<Block> {
+        Vec::new()
+    }
+
     /// Whether some thread may be reading a root link on behalf of another.
     fn borrows_roots(&self) -> bool {
         false

@@ -3,7 +3,7 @@
 use super::{Pins, Span};
 use crate::primitive::AtomicU64;
 use crate::primitive::Ordering::{Acquire, Release};
-use crate::{Block, Ptr, Reservation, Slot};
+use crate::{Block, Link, Ptr, Reservation, Slot};
 
 /// In a slot, it pins every node. No address has its low bits.
 const EVERYTHING: u64 = u64::MAX;
@@ -20,6 +20,26 @@ impl Hazards {
     #[inline]
     pub fn publish(&self, slot: Slot, node: Ptr) {
         self.0[slot.index()].store(node.bits(), Release);
+    }
+
+    /// Loads `link`, and publishes its target at a moment when the link still leads there.
+    #[inline]
+    pub(crate) fn protect(&self, slot: Slot, link: &impl Link, fence: impl Fn()) -> Ptr {
+        let mut target = link.raw();
+        loop {
+            self.publish(slot, target);
+            fence();
+            let again = link.raw();
+            if again == target {
+                return target;
+            }
+            target = again;
+        }
+    }
+
+    /// The address in slot number `index`, or zero.
+    pub(crate) fn get(&self, index: usize) -> u64 {
+        self.0[index].load(Acquire)
     }
 
     /// Publishes the nodes that a read phase has returned. If they do not fit, it pins every node.

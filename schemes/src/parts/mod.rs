@@ -7,6 +7,8 @@ mod hazards;
 mod limbo;
 pub(crate) mod neutralise;
 mod pins;
+pub(crate) mod rooster;
+pub(crate) mod warnings;
 
 pub use hazards::Hazards;
 pub use limbo::Limbo;

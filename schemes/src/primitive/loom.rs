@@ -1,5 +1,7 @@
 //! Loom's atomics, which also explore what weak memory allows a load to return.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::ptr::NonNull;
 
 use loom::cell::UnsafeCell;
@@ -30,17 +32,29 @@ pub unsafe fn zeroed_words(start: NonNull<u8>, bytes: usize) {
     (0..bytes / 8).for_each(|word| unsafe { start.cast().add(word).write(AtomicU64::new(0)) });
 }
 
-/// Loom has nothing wider than a word, so the pair is packed: an address and a small count.
+/// Loom has nothing wider than a word, so the pair is kept as its number in `PAIRS`.
 #[derive(Default)]
 pub struct AtomicPair(AtomicU64);
 
-fn pack((first, second): (u64, u64)) -> u64 {
-    assert!(first < 1 << 48 && second < 1 << 16);
-    first | second << 48
+type Pair = (u64, u64);
+
+std::thread_local! {
+    /// Every pair so far, both ways round. All of a model's threads run on one real thread.
+    static PAIRS: RefCell<(Vec<Pair>, HashMap<Pair, u64>)> =
+        RefCell::new((vec![(0, 0)], HashMap::from([((0, 0), 0)])));
 }
 
-fn unpack(word: u64) -> (u64, u64) {
-    (word & ((1 << 48) - 1), word >> 48)
+fn pack(pair: Pair) -> u64 {
+    PAIRS.with_borrow_mut(|(pairs, numbers)| {
+        *numbers.entry(pair).or_insert_with(|| {
+            pairs.push(pair);
+            pairs.len() as u64 - 1
+        })
+    })
+}
+
+fn unpack(number: u64) -> Pair {
+    PAIRS.with_borrow(|(pairs, _)| pairs[number as usize])
 }
 
 impl AtomicPair {

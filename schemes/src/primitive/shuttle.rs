@@ -47,6 +47,7 @@ switching!(AtomicU64(atomic::AtomicU64) {
     fn store(value: u64, order: Ordering) -> ();
     fn swap(value: u64, order: Ordering) -> u64;
     fn fetch_add(value: u64, order: Ordering) -> u64;
+    fn fetch_max(value: u64, order: Ordering) -> u64;
     fn fetch_sub(value: u64, order: Ordering) -> u64;
     fn compare_exchange(old: u64, new: u64, success: Ordering, failure: Ordering) -> Result<u64, u64>;
 });

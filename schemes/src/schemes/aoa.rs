@@ -16,10 +16,11 @@
 use std::ops::ControlFlow;
 
 use crate::memory::header;
+use crate::parts::warnings::Warnable;
 use crate::parts::{Hazards, Thread};
-use crate::primitive::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use crate::primitive::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 use crate::primitive::{AtomicU64, fence};
-use crate::{Block, Edge, Link, PlainLink, Ptr, Reservation, Robustness, Rollback, Scheme, Wide};
+use crate::{Block, Edge, PlainLink, Ptr, Reservation, Robustness, Rollback, Scheme, Wide};
 
 const MARK: usize = 0;
 
@@ -45,12 +46,6 @@ pub struct Aoa {
 }
 
 #[derive(Default)]
-pub struct Announcement {
-    warned: AtomicU64,
-    hazards: Hazards,
-}
-
-#[derive(Default)]
 pub struct Local {
     /// The nodes that an unlink would detach.
     detached: Vec<Block>,
@@ -72,12 +67,11 @@ unsafe impl Scheme for Aoa {
     type Restart = Rollback;
     type Applicability = Wide;
     type Link = PlainLink;
-    type Announcement = Announcement;
+    type Announcement = Warnable;
     type Local = Local;
 
     fn join(_thread: &mut Thread<Self>) {
-        // Pairs with the first fence in `sweep`: a thread that it does not warn sees the unlinks.
-        fence(SeqCst);
+        Warnable::join();
     }
 
     #[inline]
@@ -85,37 +79,27 @@ unsafe impl Scheme for Aoa {
         thread: &mut Thread<Self>,
         phase: impl FnOnce(&Thread<Self>) -> Result<Option<R>, Rollback> + Copy,
     ) -> Result<Option<R>, Rollback> {
-        let own = thread.announcement();
-        if own.warned.load(Relaxed) != 0 {
-            own.warned.swap(0, SeqCst);
-        }
-        let found = phase(thread)?.inspect(|found| own.hazards.reserve(found));
-        // Pairs with the heavy fence in `sweep`.
-        thread.fences.light();
-        Self::validate(thread).map(|()| found)
+        Warnable::read(thread, phase)
     }
 
     #[inline]
     fn peek(thread: &Thread<Self>, edge: Edge<Self>) -> Result<Ptr, Rollback> {
-        let target = edge.link().raw();
-        Self::validate(thread).map(|()| target)
+        thread.announcement().peek(edge)
     }
 
     #[inline]
     fn validate(thread: &Thread<Self>) -> Result<(), Rollback> {
-        // Pairs with the fence in `born`: to have read a reused node is to see the warning.
-        fence(Acquire);
-        if thread.announcement().warned.load(Relaxed) == 0 { Ok(()) } else { Err(Rollback) }
+        thread.announcement().validate()
     }
 
     #[inline]
     fn leave(thread: &mut Thread<Self>) {
-        thread.announcement().hazards.clear();
+        thread.announcement().reserved.clear();
     }
 
     #[inline]
     fn born(_thread: &mut Thread<Self>, node: Block) -> u64 {
-        fence(Release);
+        Warnable::reuse();
         // SAFETY: the node is pooled, with this scheme's header.
         unsafe { node.header(MARK) }.store(LOCAL, Relaxed);
         0
@@ -209,12 +193,7 @@ fn collect(thread: &mut Thread<Aoa>) {
 }
 
 fn sweep(thread: &mut Thread<Aoa>, number: u64) {
-    fence(SeqCst);
-    for other in thread.announcements() {
-        other.warned.swap(1, AcqRel);
-    }
-    thread.fences.heavy();
-    let pins = Hazards::snapshot(thread.announcements().map(|other| &other.hazards));
+    let pins = Warnable::warn_all(thread);
     let domain = thread.domain().clone();
     for node in domain.memory.pool.blocks() {
         // SAFETY: the node is pooled. An older mark shows that it is unreachable, every thread that

@@ -7,7 +7,7 @@
 use std::convert::Infallible;
 
 use crate::parts::{Hazards, Thread};
-use crate::{Edge, Link, Narrow, PlainLink, Ptr, Robustness, Scheme, Slot};
+use crate::{Edge, Narrow, PlainLink, Ptr, Robustness, Scheme, Slot};
 
 /// Hazard pointers: easy and robust, but not widely applicable.
 #[derive(Default)]
@@ -29,17 +29,8 @@ unsafe impl Scheme for Hp {
 
     #[inline]
     fn load(thread: &Thread<Self>, slot: Slot, edge: Edge<Self>) -> Result<Ptr, Infallible> {
-        let mut target = edge.link().raw();
-        loop {
-            thread.announcement().publish(slot, target);
-            // Pairs with the heavy fence in `reclaim`.
-            thread.fences.light();
-            let again = edge.link().raw();
-            if again == target {
-                return Ok(target);
-            }
-            target = again;
-        }
+        // Pairs with the heavy fence in `reclaim`.
+        Ok(thread.announcement().protect(slot, edge.link(), || thread.fences.light()))
     }
 
     #[inline]

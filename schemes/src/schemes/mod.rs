@@ -29,7 +29,11 @@ mod hyaline_s;
 mod ibr;
 mod leak;
 mod nbr;
+mod oa;
 mod pebr;
+mod ptb;
+mod qsense;
+mod rc;
 mod vbr;
 mod wfe;
 
@@ -48,6 +52,10 @@ registry! {
     hyaline_s::HyalineS,
     wfe::Wfe,
     debra_plus::DebraPlus,
+    oa::Oa,
+    ptb::Ptb,
+    qsense::Qsense,
+    rc::Rc,
 }
 
 /// Runs `visitor` with `S`, which need not be in the registry.
