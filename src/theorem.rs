@@ -31,6 +31,24 @@ struct Trial {
     scheme: String,
     harris: Story,
     scot: Story,
+    /// In the first execution, the nodes left retired on Harris's list after each of `REMOVALS`.
+    retired: Vec<u64>,
+}
+
+/// The lengths to which the first execution is prolonged.
+const REMOVALS: [u64; 3] = [10, 100, 1000];
+
+impl Trial {
+    fn run(execution: Execution, scheme: &str) -> Result<Self, OpenError> {
+        let lengths = REMOVALS.into_iter().filter(|_| execution == Execution::LowerBound);
+        let retired = lengths.map(|removals| theorem::retired_after(removals, scheme));
+        Ok(Self {
+            scheme: scheme.into(),
+            harris: theorem::run(execution, scheme, false)?,
+            scot: theorem::run(execution, scheme, true)?,
+            retired: retired.collect::<Result<_, _>>()?,
+        })
+    }
 }
 
 pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
@@ -41,9 +59,8 @@ pub fn run(mut args: Args) -> anyhow::Result<ExitCode> {
     for execution in [Execution::LowerBound, Execution::FrozenLink] {
         let mut trials = Vec::new();
         for scheme in &args.schemes {
-            let run = |scot| theorem::run(execution, scheme, scot);
-            match run(false).and_then(|harris| Ok((harris, run(true)?))) {
-                Ok((harris, scot)) => trials.push(Trial { scheme: scheme.clone(), harris, scot }),
+            match Trial::run(execution, scheme) {
+                Ok(trial) => trials.push(trial),
                 Err(error @ OpenError::Unavailable { .. }) => eprintln!("{error}"),
                 Err(error) => return Err(store_error(error)),
             }
@@ -67,6 +84,10 @@ fn to_json(execution: Execution, trial: &Trial) -> [serde_json::Value; 2] {
                 .steps
                 .iter()
                 .map(|step| json!({"action": step.action, "list": story::draw(step)}));
+            let prolonged = REMOVALS
+                .iter()
+                .zip(trial.retired.iter().filter(|_| structure == Structure::Harris))
+                .map(|(removals, retired)| json!({"removals": removals, "retired": retired}));
             json!({
                 "execution": execution as u8,
                 "scheme": trial.scheme,
@@ -79,6 +100,7 @@ fn to_json(execution: Execution, trial: &Trial) -> [serde_json::Value; 2] {
                 "restarts": story.restarts,
                 "touched": story.touched,
                 "steps": steps.collect::<Vec<_>>(),
+                "prolonged": prolonged.collect::<Vec<_>>(),
             })
         },
     )

@@ -22,7 +22,7 @@ fn wrong_call(args: &[&str]) -> String {
 }
 
 /// Each scheme's name, whether it is easy, its class, and whether it is widely applicable.
-const SCHEMES: [(&str, bool, &str, bool); 12] = [
+const SCHEMES: [(&str, bool, &str, bool); 16] = [
     ("ebr", true, "not-robust", true),
     ("hp", true, "robust", false),
     ("he", true, "weakly-robust", false),
@@ -35,6 +35,10 @@ const SCHEMES: [(&str, bool, &str, bool); 12] = [
     ("hyaline-s", true, "weakly-robust", false),
     ("wfe", true, "weakly-robust", false),
     ("debra-plus", false, "robust", true),
+    ("oa", false, "robust", true),
+    ("ptb", true, "robust", false),
+    ("qsense", true, "robust", false),
+    ("rc", true, "not-robust", true),
 ];
 
 #[test]
@@ -89,6 +93,23 @@ fn in_both_executions_each_scheme_gives_up_the_property_that_it_lacks() {
                 records.as_array().unwrap().iter().find(is_it).unwrap()["outcome"].clone()
             });
             assert_eq!(outcomes, expected, "{name} in execution {execution}");
+        }
+    }
+}
+
+#[test]
+fn prolonging_the_first_execution_shows_which_schemes_are_not_robust() {
+    let records = json_of(&["theorem"]);
+    for (name, _, robustness, _) in SCHEMES {
+        let record = records.as_array().unwrap().iter().find(|r| r["scheme"] == name).unwrap();
+        let runs = record["prolonged"].as_array().unwrap();
+        assert_eq!(runs.len(), 3, "{record}");
+        for run in runs {
+            if robustness == "not-robust" {
+                assert_eq!(run["retired"], run["removals"], "{name}");
+            } else {
+                assert!(run["retired"].as_u64().unwrap() <= 3, "{name}: {run}");
+            }
         }
     }
 }

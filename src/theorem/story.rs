@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use eraset_store::theorem::{Execution, Life, Node, Outcome, Step, Story};
 
-use super::Trial;
+use super::{REMOVALS, Trial};
 
 pub fn tell(out: &mut impl Write, execution: Execution, trials: &[Trial]) -> io::Result<()> {
     let Some(first) = trials.first() else { return Ok(()) };
@@ -31,7 +31,7 @@ pub fn tell(out: &mut impl Write, execution: Execution, trials: &[Trial]) -> io:
         writeln!(out, "   {scheme:<12}{harris:<25}{scot:<18}{price}")
     };
     row(["SCHEME", "ON harris", "ON harris-scot", "GAVE UP"])?;
-    for Trial { scheme, harris, scot } in trials {
+    for Trial { scheme, harris, scot, .. } in trials {
         let price = match harris.outcome {
             Outcome::Kept => "robustness",
             Outcome::UnsafeAccess => "wide applicability",
@@ -39,6 +39,18 @@ pub fn tell(out: &mut impl Write, execution: Execution, trials: &[Trial]) -> io:
         };
         row([scheme, &fate(harris), &fate(scot), price])?;
     }
+    writeln!(out)?;
+    if execution == Execution::LowerBound { tell_prolonged(out, trials) } else { Ok(()) }
+}
+
+fn tell_prolonged(out: &mut impl Write, trials: &[Trial]) -> io::Result<()> {
+    writeln!(out, "If B goes on, the list stays as short. The nodes left retired are then:\n")?;
+    let mut row = |name: &str, counts: &[u64]| {
+        let counts: String = counts.iter().map(|count| format!("{count:>8}")).collect();
+        writeln!(out, "   {name:<12}{counts}")
+    };
+    row("REMOVALS", &REMOVALS)?;
+    trials.iter().try_for_each(|trial| row(&trial.scheme, &trial.retired))?;
     writeln!(out)
 }
 

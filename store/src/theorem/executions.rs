@@ -20,16 +20,41 @@ struct Director<'a> {
 }
 
 pub(super) fn perform(execution: Execution, stage: &dyn Stage) -> Story {
-    let mut director =
-        Director { stage, actor: stage.actor(), seen: Seen::new(), steps: Vec::new() };
-    match execution {
+    let mut director = Director::new(stage);
+    let stalled = match execution {
         Execution::LowerBound => director.lower_bound(),
         Execution::FrozenLink => director.frozen_link(),
-    }
+    };
+    director.story(stalled)
 }
 
-impl Director<'_> {
-    fn lower_bound(&mut self) -> Story {
+/// The first execution, with `removals` removes and no notes. Returns the nodes left retired.
+pub(super) fn prolong(removals: u64, stage: &dyn Stage) -> u64 {
+    let mut director = Director::new(stage);
+    (1..=2).for_each(|key| director.insert(key));
+    let churn = |this: &mut Director| {
+        for n in 1..=removals {
+            this.remove(n);
+            this.actor.insert(n + 2, &Pause::Never);
+        }
+    };
+    let stalled = director.stall(|a, pause| a.remove(3, pause), "", churn);
+    stalled.lives.iter().filter(|&&life| life == Life::Retired).count() as u64
+}
+
+/// What became of a stall.
+struct Stalled {
+    /// Every node's life just before A woke.
+    lives: Vec<Life>,
+    restarts: u64,
+}
+
+impl<'a> Director<'a> {
+    fn new(stage: &'a dyn Stage) -> Self {
+        Self { stage, actor: stage.actor(), seen: Seen::new(), steps: Vec::new() }
+    }
+
+    fn lower_bound(&mut self) -> Stalled {
         self.insert(1);
         self.insert(2);
         self.step("The list holds 1 and 2.");
@@ -47,7 +72,7 @@ impl Director<'_> {
         )
     }
 
-    fn frozen_link(&mut self) -> Story {
+    fn frozen_link(&mut self) -> Stalled {
         self.insert(15);
         self.insert(76);
         self.step("The list holds 15 and 76.");
@@ -80,9 +105,9 @@ impl Director<'_> {
         operation: fn(&mut dyn Actor, &Pause),
         stalled: &'static str,
         meanwhile: impl FnOnce(&mut Self),
-    ) -> Story {
+    ) -> Stalled {
         let (stage, parks) = (self.stage, [(); SCANS + 1].map(|()| Park::default()));
-        let (reclaimed, restarts) = thread::scope(|scope| {
+        thread::scope(|scope| {
             let a = scope.spawn(|| {
                 let mut a = stage.actor();
                 let before = a.restarts();
@@ -103,14 +128,16 @@ impl Director<'_> {
                 next.arrived.wait();
             }
             self.step("The scheme reclaims what it can.");
-            let reclaimed = stage.quarantine().lives().contains(&Life::Reclaimed);
+            let lives = stage.quarantine().lives();
             parks[SCANS].released.open();
-            (reclaimed, a.join().expect("thread A does not panic"))
-        });
+            Stalled { lives, restarts: a.join().expect("thread A does not panic") }
+        })
+    }
 
-        let touched = stage.quarantine().first_touch().map(|number| self.seen[&number].1.key);
+    fn story(self, Stalled { lives, restarts }: Stalled) -> Story {
+        let touched = self.stage.quarantine().first_touch().map(|number| self.seen[&number].1.key);
         // Every retired node lies on A's path, so it cannot get past a reclaimed one unnoticed.
-        let outcome = match (touched, reclaimed) {
+        let outcome = match (touched, lives.contains(&Life::Reclaimed)) {
             (Some(_), _) => Outcome::UnsafeAccess,
             (None, false) => Outcome::Kept,
             (None, true) => {
@@ -118,7 +145,7 @@ impl Director<'_> {
                 Outcome::Restarted
             }
         };
-        Story { steps: std::mem::take(&mut self.steps), outcome, restarts, touched }
+        Story { steps: self.steps, outcome, restarts, touched }
     }
 
     fn insert(&mut self, key: u64) {

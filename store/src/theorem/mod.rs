@@ -66,7 +66,17 @@ pub struct Story {
 
 /// Runs `execution` under `scheme`: on Harris's list with SCOT, or else unchanged, safe or not.
 pub fn run(execution: Execution, scheme: &str, scot: bool) -> Result<Story, OpenError> {
+    Ok(executions::perform(execution, &*stage(scheme, scot)?))
+}
+
+/// Prolongs the first execution to `removals` removes, and counts the nodes that the scheme has then
+/// left retired. The list never holds more than two, so a count that follows `removals` shows a
+/// scheme that is not robust.
+pub fn retired_after(removals: u64, scheme: &str) -> Result<u64, OpenError> {
+    Ok(executions::prolong(removals, &*stage(scheme, false)?))
+}
+
+fn stage(scheme: &str, scot: bool) -> Result<Box<dyn stage::Stage>, OpenError> {
     let stage = schemes::visit(scheme, stage::Build { scot });
-    let stage = stage.ok_or_else(|| OpenError::UnknownScheme(scheme.into()))??;
-    Ok(executions::perform(execution, &*stage))
+    stage.ok_or_else(|| OpenError::UnknownScheme(scheme.into()))?
 }

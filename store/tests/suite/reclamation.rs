@@ -23,6 +23,12 @@ pub fn a_stall_pins_what_the_class_allows(pair: &Pair) {
     let (stats, nodes) = (store.stats(), SIZE * pair.nodes_per_member());
     let (now, peak) = (stats.retired_nodes, stats.retired_nodes_peak);
     match pair.profile.robustness {
+        // Its worst case takes a chain of removed nodes, which the theorem and the queue build.
+        Robustness::NotRobust if pair.name == "rc" => {
+            flush_until(&mut session, "little is pinned", || {
+                store.stats().retired_nodes < nodes / 2
+            });
+        }
         Robustness::NotRobust => assert_eq!(now, REPLACED * pair.nodes_per_member()),
         Robustness::WeaklyRobust => {
             // A few of a tree's first branches outlive every leaf that they began with.
@@ -105,10 +111,12 @@ pub fn the_allocator_gets_everything_back(pair: &Pair) {
                 session.add("s", item, IfPresent::Replace).unwrap();
             }
         };
+        // Pools do not go through the allocator.
+        let held = || allocator::live_bytes() + store.held_bytes() as usize;
         churn(1000);
-        let warm = allocator::live_bytes();
+        let warm = held();
         churn(3000);
-        assert!(allocator::live_bytes() < warm + (500 << 10), "churn is not reclaimed as it goes");
+        assert!(held() < warm + (500 << 10), "churn is not reclaimed as it goes");
 
         // It ends with nodes in every state: pinned, waiting, linked in, and in a dropped set.
         let _stall = store.stall("s").unwrap();
