@@ -141,15 +141,22 @@ impl<S: Scheme> Thread<S> {
     /// the allocator's thread cache and stall the request behind them.
     #[inline(never)]
     fn tidy(&mut self) {
-        if self.limbo.is_due() {
-            self.gather();
-            S::reclaim(self);
-        } else if mem::take(&mut self.sample_peaks) {
+        if !self.reclaim_if_due() && mem::take(&mut self.sample_peaks) {
             self.domain.stats();
         }
         // Under reference counting, a thread that retires nothing inherits whole bags.
         let owed = mem::take(&mut self.owed) + FREED_PER_BAG * self.limbo.ready_bags();
         self.free_ready(owed.min(FLUSH_SLICE));
+    }
+
+    #[inline]
+    pub(crate) fn reclaim_if_due(&mut self) -> bool {
+        let due = self.limbo.is_due();
+        if due {
+            self.gather();
+            S::reclaim(self);
+        }
+        due
     }
 
     pub(crate) fn flush(&mut self) -> bool {

@@ -128,7 +128,8 @@ impl<S: Scheme> Memory<S> {
     #[inline]
     pub fn note(&self, block: Block, life: Life) {
         if let Some(quarantine) = &self.quarantine {
-            quarantine.note(block, header_size::<S>(), life, S::POOLED);
+            // In parts, or every caller would keep the block in memory for this rare call.
+            quarantine.note(block.node, block.shape.size, header_size::<S>(), life, S::POOLED);
         }
     }
 

@@ -7,7 +7,6 @@ use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::Block;
 use crate::primitive::RaceDetector;
 
 /// Where a node is in its life.
@@ -89,12 +88,20 @@ impl Quarantine {
     }
 
     #[cold]
-    pub(super) fn note(&self, block: Block, header_size: usize, life: Life, pooled: bool) {
+    pub(super) fn note(
+        &self,
+        node: NonNull<u8>,
+        size: u32,
+        header_size: usize,
+        life: Life,
+        pooled: bool,
+    ) {
         let mut state = self.state();
-        let start = block.address() - header_size as u64;
+        let address = node.addr().get() as u64;
+        let start = address - header_size as u64;
         if life == Life::Active {
             let number = state.nodes.len();
-            let extent = start..block.address() + u64::from(block.shape.size);
+            let extent = start..address + u64::from(size);
             state.numbers.insert(start, number);
             state.nodes.push(Node { life, extent, pooled, races: RaceDetector::default() });
             return;

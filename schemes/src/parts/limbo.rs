@@ -183,6 +183,11 @@ impl Limbo {
         node
     }
 
+    #[cfg(not(any(loom, shuttle)))]
+    pub(crate) fn pop_ready_bag(&mut self) -> Option<Bag> {
+        self.ready.pop()
+    }
+
     /// Takes over a leaver's nodes. Treating them as newly retired is safe under any scheme.
     pub(crate) fn adopt(&mut self, mut orphan: Self) {
         self.ready.append(&mut orphan.ready);

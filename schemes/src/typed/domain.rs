@@ -18,7 +18,7 @@ const FLUSH_ROUNDS: usize = 3;
 /// Dropping it drops every value that is retired or that a root leads to.
 pub struct Domain<T, S: Easy, const LINKS: usize = 1> {
     seats: Seats<S>,
-    pub(super) roots: Arc<Roots<S>>,
+    pub(super) roots: Roots<S>,
     /// Values go in and come out, so the type must not vary.
     values: PhantomData<fn(T) -> T>,
 }
@@ -35,20 +35,21 @@ impl<T: Send + Sync + 'static, S: Easy, const LINKS: usize> Domain<T, S, LINKS> 
 
     /// As [`new`](Self::new), with other settings.
     pub fn with_tuning(roots: usize, tuning: Tuning) -> Result<Self, Unavailable> {
-        let roots = Arc::new(Roots::new(roots, Node::<T, S, LINKS>::SHAPE));
+        let shape = Node::<T, S, LINKS>::SHAPE;
+        let roots = Roots::new(roots, shape);
         // SAFETY: only this domain's guards reach the roots, and they store only its nodes.
-        let mut raw = unsafe { crate::Domain::new(tuning, roots.clone()) }?;
+        let mut raw = unsafe { crate::Domain::new(tuning, Arc::new(roots.share())) }?;
         if mem::needs_drop::<T>() {
             let memory = &mut Arc::get_mut(&mut raw).expect("no thread has joined").memory;
             memory.finalise = Some(Node::<T, S, LINKS>::finalise);
         }
-        Ok(Self { seats: Seats::new(raw), roots, values: PhantomData })
+        Ok(Self { seats: Seats::new(raw, shape), roots, values: PhantomData })
     }
 }
 
 impl<T, S: Easy, const LINKS: usize> Domain<T, S, LINKS> {
     /// Begins an operation. A thread may hold several guards at once.
-    #[inline]
+    #[inline(always)]
     pub fn pin(&self) -> Guard<'_, T, S, LINKS> {
         // SAFETY: the seat is this domain's, and has just been taken.
         unsafe { Guard::enter(self, self.seats.take()) }
@@ -60,7 +61,7 @@ impl<T, S: Easy, const LINKS: usize> Domain<T, S, LINKS> {
     /// stay behind when it goes quiet or exits.
     pub fn flush(&self) {
         for _ in 0..FLUSH_ROUNDS {
-            self.seats.for_each_idle(|thread| while thread.flush() {});
+            self.seats.flush();
         }
     }
 

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
-use std::ptr;
+use std::ptr::{self, NonNull};
 
 use super::seat::Seat;
 use super::{Domain, Easy, Link, Owned, Root, Shared};
@@ -18,6 +18,8 @@ pub struct Guard<'d, T, S: Easy, const LINKS: usize = 1> {
     seat: &'d Seat<S>,
     /// A bit for each slot that holds a node.
     slots: Cell<u32>,
+    /// Whether it may have retired a node. Where it plainly has not, the check for it compiles away.
+    changed: Cell<bool>,
     not_send: PhantomData<*const ()>,
 }
 
@@ -29,7 +31,7 @@ impl<'d, T, S: Easy, const LINKS: usize> Guard<'d, T, S, LINKS> {
     pub(super) unsafe fn enter(domain: &'d Domain<T, S, LINKS>, seat: &'d Seat<S>) -> Self {
         // SAFETY: the seat is taken.
         S::enter(unsafe { &mut *seat.thread() });
-        Self { domain, seat, slots: Cell::new(0), not_send: PhantomData }
+        Self { domain, seat, slots: Cell::new(0), changed: Cell::new(false), not_send: PhantomData }
     }
 
     /// Root number `index`.
@@ -76,6 +78,13 @@ impl<'d, T, S: Easy, const LINKS: usize> Guard<'d, T, S, LINKS> {
         }
     }
 
+    /// An uninitialised node.
+    #[inline(always)]
+    pub(super) fn allocate_node(&self) -> NonNull<u8> {
+        // SAFETY: the seat is taken, and is this domain's.
+        unsafe { (*self.seat.spares()).allocate::<T, S, LINKS>(&mut *self.seat.thread()) }
+    }
+
     #[inline]
     pub(super) fn free_slot(&self, bit: u32) {
         if S::SLOTTED {
@@ -90,6 +99,7 @@ impl<'d, T, S: Easy, const LINKS: usize> Guard<'d, T, S, LINKS> {
     /// `work` does not use this guard, and runs none of the user's code, which might.
     #[inline]
     pub(super) unsafe fn raw<R>(&self, work: impl FnOnce(&mut crate::Guard<S>) -> R) -> R {
+        self.changed.set(true);
         // SAFETY: the seat is taken, and nothing else borrows its thread meanwhile.
         work(&mut ManuallyDrop::new(crate::Guard(unsafe { &mut *self.seat.thread() })))
     }
@@ -109,10 +119,16 @@ fn out_of_slots(scheme: &str) -> ! {
 }
 
 impl<T, S: Easy, const LINKS: usize> Drop for Guard<'_, T, S, LINKS> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: the seat is still taken, so a destructor that pins the domain gets another.
-        drop(crate::Guard(unsafe { &mut *self.seat.thread() }));
+        unsafe {
+            let thread = &mut *self.seat.thread();
+            S::leave(thread);
+            if self.changed.get() && thread.limbo.is_due() || thread.limbo.has_ready() {
+                (*self.seat.spares()).restock::<T, S, LINKS>(thread);
+            }
+        }
         self.seat.release();
     }
 }

@@ -24,7 +24,7 @@ pub struct Link<'g, T, S: Easy, const LINKS: usize, Place> {
 
 impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, Root> {
     /// Loads the root, and protects its target.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn load(self) -> Shared<'g, T, S, LINKS> {
         // SAFETY: a root's target is reachable, and every scheme protects such a node.
@@ -35,7 +35,7 @@ impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, Root> {
 impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, InNode<'_>> {
     /// Loads the link and protects its target, even if its own node has been unlinked. No robust
     /// scheme that is easy can do that.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn follow(self) -> Shared<'g, T, S, LINKS>
     where
@@ -47,7 +47,7 @@ impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, InNode<'_>> {
 
     /// Loads the link and protects its target, under any scheme. Returns `None` unless `root` still
     /// points at the link's own node, with whatever tags.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn follow_under(self, root: Link<T, S, LINKS, Root>) -> Option<Shared<'g, T, S, LINKS>> {
         // SAFETY: the target is let out only if its owner was reachable afterwards, and so all
@@ -63,7 +63,7 @@ impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, InNode<'_>> {
     ///
     /// Unless the link's node was still reachable from a root when the link was read, only the
     /// result's address and tags are used. Under a widely applicable scheme that does not matter.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub unsafe fn follow_unchecked(self) -> Shared<'g, T, S, LINKS> {
         // SAFETY: the target of a reachable node is reachable, and every scheme protects it.
@@ -75,13 +75,13 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     /// # Safety
     ///
     /// `edge` is a link of the guard's domain, in `Place`, and lives as long as `Place` says.
-    #[inline]
+    #[inline(always)]
     pub(super) unsafe fn new(guard: &'g Guard<'g, T, S, LINKS>, edge: Edge<S>) -> Self {
         Self { guard, edge, place: PhantomData }
     }
 
     /// What the link holds now, without protecting it.
-    #[inline]
+    #[inline(always)]
     pub fn peek(self) -> Address {
         Address(self.edge.link().raw())
     }
@@ -95,7 +95,7 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     /// # Panics
     ///
     /// If `node` has no such link, or a node is attached to it.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn insert<'n>(
         self,
@@ -103,22 +103,23 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
         node: Owned<'n, T, S, LINKS>,
         via: usize,
     ) -> Result<(), Owned<'n, T, S, LINKS>> {
-        self.guard.assert_same(node.guard);
         self.guard.assert_same(next.guard);
         let onward = node.edge(via);
-        onward.set(next.ptr);
-        if self.edge.cas(next.ptr, node.ptr) {
-            // SAFETY: it is linked in, and `next` is exactly as reachable as it was.
-            unsafe { node.published() };
-            return Ok(());
-        }
-        // By the next try, `next` may have been retired.
-        onward.set(Ptr::NULL);
-        Err(node)
+        let cas = |new| {
+            onward.set(next.ptr);
+            let won = self.edge.cas(next.ptr, new);
+            if !won {
+                // By the next try, `next` may have been retired.
+                onward.set(Ptr::NULL);
+            }
+            won
+        };
+        // SAFETY: the link is the guard's, and the change leaves `next` as reachable as it was.
+        unsafe { node.publish(self.guard, cas) }
     }
 
     /// If the link holds `current`, gives it the two low bits of `tags`.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     #[track_caller]
     pub fn tag(self, current: &Shared<T, S, LINKS>, tags: u8) -> bool {
@@ -132,7 +133,7 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     ///
     /// If the change is made, `new` is null or was reachable from a root just before it, and `old`
     /// was reachable just before it and is not after.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     #[track_caller]
     pub unsafe fn unlink(self, old: &Shared<T, S, LINKS>, new: &Shared<T, S, LINKS>) -> bool {
@@ -147,7 +148,7 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     ///
     /// If the change is made, `new` is null or was reachable from a root just before it. Each
     /// detached node is named once, was reachable in this domain just before, and is not after.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     #[track_caller]
     pub unsafe fn redirect(
@@ -167,7 +168,7 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     ///
     /// If the change is made, each detached node is named once, was reachable in this domain just
     /// before it, and is not after.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub unsafe fn replace<'n>(
         self,
@@ -175,21 +176,14 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
         new: Owned<'n, T, S, LINKS>,
         detached: &[Address],
     ) -> Result<(), Owned<'n, T, S, LINKS>> {
-        self.guard.assert_same(new.guard);
-        // SAFETY: the contract is the same, and `new` is linked in if the swap succeeds.
-        unsafe {
-            if !self.swap(old.ptr, new.ptr, detached) {
-                return Err(new);
-            }
-            new.published();
-        }
-        Ok(())
+        // SAFETY: the contract is the same, and the link is the guard's.
+        unsafe { new.publish(self.guard, |new| self.swap(old.ptr, new, detached)) }
     }
 
     /// # Safety
     ///
     /// As for [`redirect`](Self::redirect).
-    #[inline]
+    #[inline(always)]
     unsafe fn swap(self, old: Ptr, new: Ptr, detached: &[Address]) -> bool {
         let blocks = detached.iter().filter_map(|node| node.0.block(Node::<T, S, LINKS>::SHAPE));
         // SAFETY: only the change that cuts a node off retires it, and nothing links it in again.

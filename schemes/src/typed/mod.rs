@@ -39,6 +39,7 @@ mod rejected;
 mod roots;
 mod seat;
 mod shared;
+mod spares;
 
 pub use cell::{Snapshot, SwapCell};
 pub use domain::Domain;

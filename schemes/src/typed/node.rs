@@ -8,27 +8,34 @@ use std::ptr::NonNull;
 use crate::{Scheme, Shape};
 
 /// The first word of a node. Only a thread that has the node to itself touches it.
-#[repr(u64)]
+#[repr(C, align(8))]
+pub(super) struct Label {
+    pub state: State,
+    /// While the node is local, a bit for each link that leads to another local node.
+    pub attached: u32,
+}
+
+#[repr(u32)]
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum State {
     Full,
-    /// Its value has been moved out.
+    /// Its value has been moved out or dropped.
     Empty,
     /// Full, and found by the domain that is being dropped.
     Traced,
 }
 
-/// The layout of a node: a [`State`], `LINKS` links, and a `T` at the next address that suits it.
+/// The layout of a node: a [`Label`], `LINKS` links, and a `T` at the next address that suits it.
 pub(super) struct Node<T, S, const LINKS: usize>(PhantomData<(T, S)>);
 
 impl<T, S: Scheme, const LINKS: usize> Node<T, S, LINKS> {
-    const LINKS_END: usize = size_of::<State>() + LINKS * size_of::<S::Link>();
+    const LINKS_END: usize = size_of::<Label>() + LINKS * size_of::<S::Link>();
 
     pub const SHAPE: Shape = {
         // Nodes are aligned to one word, so a stricter value needs room to move up.
-        let slack = align_of::<T>().saturating_sub(align_of::<State>());
+        let slack = align_of::<T>().saturating_sub(align_of::<Label>());
         let size = Self::LINKS_END + slack + size_of::<T>();
-        assert!(LINKS <= u8::MAX as usize, "a node has at most 255 links");
+        assert!(LINKS <= u32::BITS as usize, "a node has at most 32 links");
         assert!(size <= u32::MAX as usize, "a node is smaller than 4 GiB");
         Shape { size: size as u32, links: LINKS as u8 }
     };
@@ -39,7 +46,7 @@ impl<T, S: Scheme, const LINKS: usize> Node<T, S, LINKS> {
     #[inline]
     pub unsafe fn value(node: NonNull<u8>) -> NonNull<T> {
         let mut offset = Self::LINKS_END;
-        if align_of::<T>() > align_of::<State>() {
+        if align_of::<T>() > align_of::<Label>() {
             offset += (node.addr().get() + offset).wrapping_neg() % align_of::<T>();
         }
         // SAFETY: the shape has room for the value and for the most that it can be moved up.
@@ -53,11 +60,13 @@ impl<T, S: Scheme, const LINKS: usize> Node<T, S, LINKS> {
     ///
     /// # Safety
     ///
-    /// `node` is initialised, in this layout, and about to be freed.
+    /// `node` is initialised, in this layout, and reclaimed.
+    #[inline]
     pub unsafe fn finalise(node: NonNull<u8>) {
         // SAFETY: nothing else uses the node, and its state says whether the value is there.
         let drop_value = || unsafe {
-            if node.cast::<State>().read() != State::Empty {
+            let state = &mut node.cast::<Label>().as_mut().state;
+            if mem::needs_drop::<T>() && mem::replace(state, State::Empty) != State::Empty {
                 Self::value(node).drop_in_place();
             }
         };

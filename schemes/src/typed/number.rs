@@ -1,17 +1,22 @@
-//! A small number for each living thread, by which a domain finds the thread's seat.
+//! How a thread finds its seat: by a small number of its own, or by having just been there.
 
 use std::cell::Cell;
 use std::collections::BTreeSet;
 use std::num::NonZeroU32;
+use std::ptr::NonNull;
 use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// The highest number so far, and those that are free again.
 static NUMBERS: Mutex<(u32, BTreeSet<NonZeroU32>)> = Mutex::new((0, BTreeSet::new()));
 
+const NOWHERE: (u64, NonNull<()>) = (0, NonNull::dangling());
+
 thread_local! {
     static LEASE: Lease = Lease::new();
-    /// The lease's number. Having no destructor, it is quicker to read.
-    static NUMBER: Cell<Option<NonZeroU32>> = const { Cell::new(None) };
+    /// The last domain that this thread used under its lease, and its seat there.
+    static LAST: Cell<(u64, NonNull<()>)> = const { Cell::new(NOWHERE) };
 }
 
 struct Lease(NonZeroU32);
@@ -28,31 +33,40 @@ impl Lease {
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        NUMBER.set(None);
+        LAST.set(NOWHERE);
         NUMBERS.lock().unwrap().1.insert(self.0);
     }
 }
 
-/// Calls `work` with a number that no other thread has meanwhile.
-#[inline]
-pub(super) fn with_number<R>(work: impl FnOnce(NonZeroU32) -> R) -> R {
-    match NUMBER.get() {
-        Some(number) => work(number),
-        None => with_lease(work),
-    }
-}
+/// Names one domain, and unlike its address never another.
+pub(super) struct DomainId(u64);
 
-#[cold]
-fn with_lease<R>(work: impl FnOnce(NonZeroU32) -> R) -> R {
-    match LEASE.try_with(|lease| lease.0) {
-        Ok(number) => {
-            NUMBER.set(Some(number));
-            work(number)
-        }
-        // The thread is exiting, and this is the destructor of another of its variables.
-        Err(_) => {
+impl DomainId {
+    pub fn new() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(NOWHERE.0 + 1);
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
+
+    /// What [`with_seat`](Self::with_seat) last found, if that was here and still is this thread's.
+    #[inline]
+    pub fn last_seat(&self) -> Option<NonNull<()>> {
+        let (domain, seat) = LAST.get();
+        (domain == self.0).then_some(seat)
+    }
+
+    /// Finds a seat by a number that no other thread has until `work` returns.
+    pub fn with_seat<'a, T: 'a, R>(
+        &self,
+        find: impl FnOnce(NonZeroU32) -> &'a T,
+        work: impl FnOnce(&'a T) -> R,
+    ) -> R {
+        let Ok(number) = LEASE.try_with(|lease| lease.0) else {
+            // The thread is exiting, and this is the destructor of another of its variables.
             let lease = Lease::new();
-            work(lease.0)
-        }
+            return work(find(lease.0));
+        };
+        let seat = find(number);
+        LAST.set((self.0, NonNull::from(seat).cast()));
+        work(seat)
     }
 }

@@ -1,46 +1,41 @@
 //! Nodes that no other thread has seen.
 
+use std::fmt;
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
-use std::{fmt, iter};
 
-use super::node::{Node, State};
+use super::node::{Label, Node, State};
 use super::{Easy, Guard, Shared};
 use crate::{Block, Edge, Link, Ptr};
 
 /// A node that is not linked in yet. It dereferences to its value, and drops it as a `Box` would.
 pub struct Owned<'g, T, S: Easy, const LINKS: usize = 1> {
-    pub(super) guard: &'g Guard<'g, T, S, LINKS>,
-    pub(super) ptr: Ptr,
-    /// The other new nodes that it leads to.
-    attached: Vec<Ptr>,
+    // Two words travel in registers. A third made each retry loop stall on copies through the stack.
+    guard: &'g Guard<'g, T, S, LINKS>,
+    node: NonNull<u8>,
 }
 
 impl<'g, T, S: Easy, const LINKS: usize> Owned<'g, T, S, LINKS> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(guard: &'g Guard<'g, T, S, LINKS>, value: T) -> Self {
         // SAFETY: the node is new, and all of it is written before anything reads it.
         unsafe {
-            let ptr = guard.raw(|raw| raw.allocate(Node::<T, S, LINKS>::SHAPE));
-            let state = Self::block(ptr).node.cast::<State>();
-            state.write(State::Full);
-            (0..LINKS)
-                .for_each(|i| state.add(1).cast::<S::Link>().add(i).write(S::Link::default()));
-            Self::value(ptr).write(value);
-            Self { guard, ptr, attached: Vec::new() }
+            let node = guard.allocate_node();
+            let label = node.cast::<Label>();
+            label.write(Label { state: State::Full, attached: 0 });
+            let links = label.add(1).cast::<S::Link>();
+            (0..LINKS).for_each(|index| links.add(index).write(S::Link::default()));
+            Node::<T, S, LINKS>::value(node).write(value);
+            Self { guard, node }
         }
     }
 
     /// Takes the value back. Attached nodes are dropped.
     pub fn into_inner(self) -> T {
-        let mut this = ManuallyDrop::new(self);
-        // SAFETY: `this` is not dropped, so each node is given up once.
-        unsafe {
-            let value = this.give_up(this.ptr);
-            this.drop_attached();
-            value
-        }
+        let this = ManuallyDrop::new(self);
+        // SAFETY: `this` is not dropped.
+        unsafe { Self::dismantle(this.guard, this.node) }
     }
 
     /// Points link `index` at another new node, so that both are linked in at once.
@@ -51,9 +46,10 @@ impl<'g, T, S: Easy, const LINKS: usize> Owned<'g, T, S, LINKS> {
     #[track_caller]
     pub fn attach(&mut self, index: usize, child: Self) {
         self.guard.assert_same(child.guard);
-        self.edge(index).set(child.ptr);
-        let mut child = ManuallyDrop::new(child);
-        self.attached.extend(iter::once(child.ptr).chain(mem::take(&mut child.attached)));
+        self.edge(index).set(Ptr::to(child.node, 0));
+        mem::forget(child);
+        // SAFETY: the node is local.
+        unsafe { self.node.cast::<Label>().as_mut() }.attached |= 1 << index;
     }
 
     /// Points link `index` at a node of the structure.
@@ -77,64 +73,92 @@ impl<'g, T, S: Easy, const LINKS: usize> Owned<'g, T, S, LINKS> {
     #[inline]
     #[track_caller]
     pub(super) fn edge(&self, index: usize) -> Edge<S> {
-        assert!(index < LINKS, "a node has no link {index}");
+        assert!(index < LINKS, "a node has no such link");
         // SAFETY: the node is local, and has that link.
-        let edge = unsafe { Edge::<S>::of(self.ptr, index) };
-        let taken = !self.attached.is_empty() && self.attached.contains(&edge.link().raw());
-        assert!(!taken, "a node is attached to link {index}");
-        edge
-    }
-
-    /// Passes the nodes to the domain.
-    ///
-    /// # Safety
-    ///
-    /// A CAS has linked this node in.
-    #[inline]
-    pub(super) unsafe fn published(self) {
-        let mut this = ManuallyDrop::new(self);
-        let attached = mem::take(&mut this.attached);
-        // SAFETY: this guard allocated the nodes, and `this` is not used again.
         unsafe {
-            this.guard.raw(|raw| {
-                raw.published(this.ptr);
-                attached.into_iter().for_each(|node| raw.published(node));
-            });
+            assert!(attached(self.node) & 1 << index == 0, "a node is attached to that link");
+            Edge::of(Ptr::to(self.node, 0), index)
         }
     }
 
+    /// Passes the node, and those attached to it, to the domain of `guard`, if `cas` succeeds.
+    ///
     /// # Safety
     ///
-    /// `node` is this one or was attached to it, and is not used again.
-    unsafe fn give_up(&self, node: Ptr) -> T {
+    /// `cas` returns whether it has stored its argument in a link of that domain.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) unsafe fn publish(
+        self,
+        guard: &Guard<T, S, LINKS>,
+        cas: impl FnOnce(Ptr) -> bool,
+    ) -> Result<(), Self> {
+        guard.assert_same(self.guard);
+        let node = self.node;
+        // SAFETY: the nodes are local until the CAS. After it they may be freed, and are not read.
+        unsafe {
+            let others = (attached(node) != 0).then(|| Self::descendants(node));
+            if !cas(Ptr::to(node, 0)) {
+                return Err(self);
+            }
+            mem::forget(self);
+            let published = |node| guard.raw(|raw| raw.published(Ptr::to(node, 0)));
+            published(node);
+            others.into_iter().flatten().for_each(published);
+        }
+        Ok(())
+    }
+
+    /// The nodes that are attached to `node`, directly or not.
+    ///
+    /// # Safety
+    ///
+    /// `node` is local.
+    #[cold]
+    unsafe fn descendants(node: NonNull<u8>) -> Vec<NonNull<u8>> {
+        let (mut found, mut pending) = (Vec::new(), vec![node]);
+        while let Some(parent) = pending.pop() {
+            // SAFETY: what is attached to a local node is local too.
+            unsafe {
+                for index in (0..LINKS).filter(|index| attached(parent) & 1 << index != 0) {
+                    let child = Edge::<S>::of(Ptr::to(parent, 0), index).link().raw().node();
+                    found.extend(child);
+                    pending.extend(child);
+                }
+            }
+        }
+        found
+    }
+
+    /// Gives up `node` and those attached to it, and returns its own value.
+    ///
+    /// # Safety
+    ///
+    /// `node` is local, and is not used again.
+    unsafe fn dismantle(guard: &Guard<T, S, LINKS>, node: NonNull<u8>) -> T {
         // SAFETY: no other thread has seen the node. Its state keeps the value from a second drop.
-        unsafe {
-            let value = Self::value(node).read();
-            Self::block(node).node.cast().write(State::Empty);
-            self.guard.raw(|raw| raw.discard(Self::block(node)));
+        let give_up = |node: NonNull<u8>| unsafe {
+            let value = Node::<T, S, LINKS>::value(node).read();
+            node.cast::<Label>().as_mut().state = State::Empty;
+            guard.raw(|raw| raw.discard(Block { node, shape: Node::<T, S, LINKS>::SHAPE }));
             value
-        }
+        };
+        // SAFETY: the node is local.
+        let others = unsafe { (attached(node) != 0).then(|| Self::descendants(node)) };
+        let value = give_up(node);
+        // A `Vec` drops all its values, even if one panics.
+        drop(Vec::from_iter(others.into_iter().flatten().map(give_up)));
+        value
     }
+}
 
-    fn drop_attached(&mut self) {
-        let attached = mem::take(&mut self.attached).into_iter();
-        // SAFETY: the nodes have left the list. A `Vec` drops all its values, even if one panics.
-        drop(Vec::from_iter(attached.map(|node| unsafe { self.give_up(node) })));
-    }
-
-    #[inline]
-    fn block(node: Ptr) -> Block {
-        node.block(Node::<T, S, LINKS>::SHAPE).expect("a new node is not null")
-    }
-
-    /// # Safety
-    ///
-    /// `node` is allocated.
-    #[inline]
-    unsafe fn value(node: Ptr) -> NonNull<T> {
-        // SAFETY: every node of the domain has this layout.
-        unsafe { Node::<T, S, LINKS>::value(Self::block(node).node) }
-    }
+/// # Safety
+///
+/// `node` is local.
+#[inline]
+unsafe fn attached(node: NonNull<u8>) -> u32 {
+    // SAFETY: a node starts with its label.
+    unsafe { node.cast::<Label>().as_ref() }.attached
 }
 
 impl<T, S: Easy, const LINKS: usize> Deref for Owned<'_, T, S, LINKS> {
@@ -143,7 +167,7 @@ impl<T, S: Easy, const LINKS: usize> Deref for Owned<'_, T, S, LINKS> {
     #[inline]
     fn deref(&self) -> &T {
         // SAFETY: the node is full, and this is its only owner.
-        unsafe { Self::value(self.ptr).as_ref() }
+        unsafe { Node::<T, S, LINKS>::value(self.node).as_ref() }
     }
 }
 
@@ -151,15 +175,15 @@ impl<T, S: Easy, const LINKS: usize> DerefMut for Owned<'_, T, S, LINKS> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
         // SAFETY: the node is full, and this is its only owner.
-        unsafe { Self::value(self.ptr).as_mut() }
+        unsafe { Node::<T, S, LINKS>::value(self.node).as_mut() }
     }
 }
 
 impl<T, S: Easy, const LINKS: usize> Drop for Owned<'_, T, S, LINKS> {
+    #[inline]
     fn drop(&mut self) {
         // SAFETY: this is the last use of the node.
-        let _value = unsafe { self.give_up(self.ptr) };
-        self.drop_attached();
+        drop(unsafe { Self::dismantle(self.guard, self.node) });
     }
 }
 

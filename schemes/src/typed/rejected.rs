@@ -48,7 +48,7 @@ rejected! {
     a_guard_stays_on_its_thread: "compile_fail,E0277",
         "fn send<T: Send>() {} send::<hole!()>();",
         good: "&Domain<u8, Ebr>", bad: "Guard<u8, Ebr>";
-    a_value_is_send_and_sync: "compile_fail,E0277",
+    a_value_is_send_and_sync: "compile_fail,E0599",
         "Domain::<hole!(), Ebr>::new(1);",
         good: "u8", bad: "std::cell::Cell<u8>";
     a_domain_keeps_its_type: "compile_fail,E0308",

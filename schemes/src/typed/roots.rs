@@ -1,10 +1,12 @@
 //! The links that a domain's structure starts from.
 
+use std::mem;
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
 use crossbeam_utils::CachePadded;
 
-use super::node::State;
+use super::node::{Label, State};
 use crate::{Block, Edge, Link, Ptr, Scheme, Shape};
 
 /// Up to this many roots get a cache line each, as a queue's two ends must. More are packed, as a
@@ -13,7 +15,7 @@ const FEW: usize = 64;
 
 pub(super) struct Roots<S: Scheme> {
     /// Root `i` is at `(i + 1) * stride`, which leaves padding at both ends.
-    links: Box<[S::Link]>,
+    links: Arc<[S::Link]>,
     stride: usize,
     count: usize,
     shape: Shape,
@@ -27,12 +29,26 @@ impl<S: Scheme> Roots<S> {
         Self { links, stride, count, shape }
     }
 
+    /// The same links.
+    pub fn share(&self) -> Self {
+        Self { links: self.links.clone(), ..*self }
+    }
+
     #[inline]
     #[track_caller]
     pub fn get(&self, index: usize) -> &S::Link {
-        assert!(index < self.count, "the domain has no root {index}");
-        &self.links[(index + 1) * self.stride]
+        if index >= self.count {
+            no_such_root(index);
+        }
+        // SAFETY: there are `count + 2` strides of links.
+        unsafe { self.links.get_unchecked((index + 1) * self.stride) }
     }
+}
+
+#[cold]
+#[track_caller]
+fn no_such_root(index: usize) -> ! {
+    panic!("the domain has no root {index}")
 }
 
 // SAFETY: it finds every reachable node, and its marks keep it from visiting one twice.
@@ -46,7 +62,9 @@ unsafe impl<S: Scheme> crate::Roots for Roots<S> {
             // SAFETY: no easy scheme is pooled, so nothing else uses the structure, and a
             // reachable node has not been retired.
             unsafe {
-                if block.node.cast().replace(State::Traced) != State::Traced {
+                if mem::replace(&mut block.node.cast::<Label>().as_mut().state, State::Traced)
+                    != State::Traced
+                {
                     let links = 0..self.shape.links.into();
                     pending.extend(links.map(|index| Edge::<S>::of(ptr, index).link().raw()));
                     found.push(block);

@@ -58,7 +58,8 @@ impl<'g, T, S: Easy, const LINKS: usize> Shared<'g, T, S, LINKS> {
     #[inline]
     #[track_caller]
     pub fn link(&self, index: usize) -> Link<'g, T, S, LINKS, InNode<'_>> {
-        assert!(!self.is_null() && index < LINKS, "there is no link {index} here");
+        assert!(!self.is_null(), "null has no links");
+        assert!(index < LINKS, "a node has no such link");
         // SAFETY: the node has that link, and is protected while `self` is borrowed.
         unsafe { Link::new(self.guard, Edge::of(self.ptr, index)) }
     }

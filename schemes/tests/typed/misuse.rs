@@ -53,7 +53,7 @@ fn a_failed_insert_does_not_bring_a_retired_node_back() {
 }
 
 #[test]
-#[should_panic = "a node is attached to link 0"]
+#[should_panic = "a node is attached to that link"]
 fn an_attached_node_is_not_overwritten() {
     let domain = stack_of_one();
     let guard = domain.pin();
@@ -85,13 +85,13 @@ fn a_wide_scheme_follows_links_out_of_unlinked_nodes() {
 }
 
 #[test]
-#[should_panic = "there is no link 1 here"]
+#[should_panic = "a node has no such link"]
 fn a_link_that_a_node_lacks_is_refused() {
     stack_of_one().pin().root(0).load().link(1);
 }
 
 #[test]
-#[should_panic = "there is no link 0 here"]
+#[should_panic = "null has no links"]
 fn null_has_no_links() {
     stack_of_one().pin().null().link(0);
 }

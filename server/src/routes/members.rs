@@ -159,7 +159,8 @@ fn only_if_absent(headers: &HeaderMap) -> Result<bool> {
     match (headers.get(IF_NONE_MATCH), headers.contains_key(IF_MATCH)) {
         (None, false) => Ok(false),
         (Some(condition), false) if condition == "*" => Ok(true),
-        _ => Err(Code::BadRequest.because("If-Match, If-None-Match: only `If-None-Match: *` is supported")),
+        _ => Err(Code::BadRequest
+            .because("If-Match, If-None-Match: only `If-None-Match: *` is supported")),
     }
 }
 
