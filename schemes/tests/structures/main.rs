@@ -26,6 +26,7 @@ trait Container: Roots + Default + 'static {
     type Scheme: Scheme;
 
     const NAME: &str;
+    #[cfg_attr(loom, expect(dead_code))]
     const IS_FIFO: bool;
     /// How many nodes it has when it is empty.
     const DUMMIES: u64;
@@ -84,6 +85,7 @@ impl<C: Container> User<C> {
         unsafe { self.container.pop(&mut self.handle.enter(), pause) }
     }
 
+    #[cfg(not(shuttle))]
     fn drain(&mut self) -> Vec<u64> {
         std::iter::from_fn(|| self.pop(drop)).collect()
     }
