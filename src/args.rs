@@ -42,15 +42,15 @@ pub struct Target {
         env = "ERASET_URL",
         value_delimiter = ','
     )]
-    url: Vec<String>,
+    pub url: Vec<String>,
 
     /// File that holds the server's bearer token
     #[arg(long, value_name = "FILE", env = "ERASET_TOKEN_FILE")]
-    token_file: Option<PathBuf>,
+    pub token_file: Option<PathBuf>,
 
     /// PEM file of the authorities to trust for https:// [default: the system's]
     #[arg(long, value_name = "FILE", env = "ERASET_CA_FILE")]
-    ca_file: Option<PathBuf>,
+    pub ca_file: Option<PathBuf>,
 }
 
 impl Target {
