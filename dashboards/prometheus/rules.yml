@@ -94,9 +94,10 @@ groups:
           description: >-
             Writes are refused. The server's log has the cause.
 
+      # Adds stop when a checkpoint and a margin of up to 32 MiB no longer fit. This is twice that.
       - alert: ErasetDiskNearlyFull
         expr: |
-          eraset_disk_free_bytes < 2 * (eraset_disk_checkpoint_bytes + eraset_disk_log_bytes)
+          eraset_disk_free_bytes < 2 * (eraset_disk_checkpoint_bytes + eraset_disk_log_bytes + 2^25)
           and eraset_durable == 1
         for: 5m
         labels:

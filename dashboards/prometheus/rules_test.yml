@@ -195,6 +195,10 @@ tests:
       - { series: 'eraset_disk_checkpoint_bytes{instance="a"}', values: 536870912x6 }
       - { series: 'eraset_disk_log_bytes{instance="a"}', values: 268435456x6 }
       - { series: 'eraset_durable{instance="roomy"}', values: 1x6 }
+      - { series: 'eraset_disk_free_bytes{instance="little-data"}', values: 50331648x6 }
+      - { series: 'eraset_durable{instance="little-data"}', values: 1x6 }
+      - { series: 'eraset_disk_checkpoint_bytes{instance="little-data"}', values: 4096x6 }
+      - { series: 'eraset_disk_log_bytes{instance="little-data"}', values: 4096x6 }
       - { series: 'eraset_disk_free_bytes{instance="roomy"}', values: 4294967296x6 }
       - { series: 'eraset_disk_checkpoint_bytes{instance="roomy"}', values: 536870912x6 }
       - { series: 'eraset_disk_log_bytes{instance="roomy"}', values: 268435456x6 }
@@ -212,6 +216,11 @@ tests:
               summary: The disk of a is nearly full
               description: >-
                 1GiB are free. Adds are refused once the next checkpoint would not fit.
+          - exp_labels: { instance: little-data, severity: warning }
+            exp_annotations:
+              summary: The disk of little-data is nearly full
+              description: >-
+                48MiB are free. Adds are refused once the next checkpoint would not fit.
 
   - name: slow syncs fire, but neither quick ones nor none
     interval: 1m
