@@ -104,6 +104,18 @@ fn the_summary_explains_the_same_classes_on_the_tree_in_eighty_columns() {
 }
 
 #[test]
+fn reference_counting_is_not_provoked_and_the_report_names_what_provokes_it() {
+    let page = tempfile::NamedTempFile::new().unwrap();
+    let flags = format!("--schemes oa,ptb,qsense,rc --json --report {}", page.path().display());
+    let report = run(&format!("{SMALL} {flags}")).json(0);
+    assert_eq!(classes(&report)[..3], [("oa", "robust"), ("ptb", "robust"), ("qsense", "robust")]);
+    let rc = &report["schemes"][3];
+    assert_eq!((&rc["declared"], &rc["unprovoked"]), (&"not-robust".into(), &true.into()));
+    let page = fs::read_to_string(page).unwrap();
+    assert!(page.contains("<code>eraset theorem --schemes rc</code>"), "{page}");
+}
+
+#[test]
 fn a_scheme_that_claims_too_much_is_found_out() {
     let mock = Mock::start(|state, request| {
         // Each run expects a fresh server, and begins with this request.

@@ -104,11 +104,20 @@ fn verdicts(demo: &Demo) -> Markup {
                                 (scheme.declared.name())
                             }
                             td { @for price in &scheme.price { div { (price.gives_up) } } }
-                            td.muted { (scheme.reason) }
+                            td.muted { (with_code(&scheme.reason)) }
                         }
                     }
                 }
             }
+        }
+    }
+}
+
+/// Sets what stands between backticks as code.
+fn with_code(text: &str) -> Markup {
+    html! {
+        @for (index, part) in text.split('`').enumerate() {
+            @if index % 2 == 1 { code { (part) } } @else { (part) }
         }
     }
 }
