@@ -127,6 +127,16 @@ impl<S: Easy> Drop for Seats<S> {
     }
 }
 
+impl<S: Easy> Drop for Seat<S> {
+    /// The chain is as long as the most guards that a thread has held, so it must not recurse.
+    fn drop(&mut self) {
+        let mut next = self.next.take();
+        while let Some(mut seat) = next {
+            next = seat.next.take();
+        }
+    }
+}
+
 impl<S: Easy> Seat<S> {
     #[inline]
     fn try_take(&self) -> bool {
