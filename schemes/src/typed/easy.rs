@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 
 use crate::Scheme;
-use crate::schemes::{Ebr, He, Hp, Hyaline, HyalineS, Ibr, Leak, Wfe};
+use crate::schemes::{Ebr, He, Hp, Hyaline, HyalineS, Ibr, Leak, Ptb, Qsense, Rc, Wfe};
 
 /// A scheme that never rolls an operation back, so that a reference to a value can be trusted.
 ///
@@ -34,7 +34,7 @@ macro_rules! easy {
 }
 
 easy!(slotted: false, Ebr, Hyaline, HyalineS, Ibr, Leak);
-easy!(slotted: true, He, Hp);
+easy!(slotted: true, He, Hp, Ptb, Qsense, Rc);
 
 // SAFETY: as for the others. The roots that a helper may read live as long as the domain.
 unsafe impl<const ROUNDS: usize> Easy for Wfe<ROUNDS> {

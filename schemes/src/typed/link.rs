@@ -61,8 +61,9 @@ impl<'g, T, S: Easy, const LINKS: usize> Link<'g, T, S, LINKS, InNode<'_>> {
     ///
     /// # Safety
     ///
-    /// Unless the link's node was still reachable from a root when the link was read, only the
-    /// result's address and tags are used. Under a widely applicable scheme that does not matter.
+    /// Unless the link's node was still reachable from a root when the link was read, the
+    /// result's [`value`](Shared::value) and [`link`](Shared::link)s are not used. Under a widely
+    /// applicable scheme that does not matter.
     #[inline(always)]
     #[track_caller]
     pub unsafe fn follow_unchecked(self) -> Shared<'g, T, S, LINKS> {
@@ -87,7 +88,8 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
     }
 
     /// If the link holds `next`, puts `node` in between, with its link number `via` leading on to
-    /// `next`. Otherwise gives `node` back, with that link null.
+    /// `next`. The tags go with `next`, so this link is left with none. Otherwise gives `node`
+    /// back, with its link `via` null.
     ///
     /// A node that is inserted behind an unlinked one is never dropped. A structure that might do
     /// so [tags](Self::tag) a node's links before it unlinks the node.

@@ -53,9 +53,17 @@ pub fn a_forgotten_guard_only_delays_the_drops<S: Easy>() {
     let mint = Mint::default();
     let cell = cell::<S>(&mint);
     mem::forget(cell.load());
-    (1..20).for_each(|number| cell.store(mint.token(number)));
+    // The second thread may inherit the seat of the first, with a guard still in it.
+    for first in [1, 20] {
+        let work = || {
+            (first..first + 19).for_each(|number| cell.store(mint.token(number)));
+            mem::forget(cell.load());
+        };
+        thread::scope(|scope| scope.spawn(work).join().unwrap());
+    }
+    cell.store(mint.token(39));
     cell.flush();
-    assert!(mint.alive() >= 2);
+    assert!(mint.alive() >= 4);
     drop(cell);
     assert_eq!(mint.alive(), 0);
 }
@@ -84,8 +92,34 @@ pub fn a_panic_in_a_destructor_stays_there<S: Easy>() {
     assert_eq!(mint.alive(), 0);
 }
 
+pub fn a_guard_ends_well_while_its_thread_unwinds<S: Easy>() {
+    struct Bomb(#[expect(dead_code, reason = "it is there to be dropped")] Token);
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            panic::resume_unwind(Box::new("the destructor"));
+        }
+    }
+
+    let (mint, domain) = (Mint::default(), domain::<_, S, 0>(1));
+    for number in 0..20 {
+        let operation = panic::AssertUnwindSafe(|| {
+            let guard = domain.pin();
+            let (old, new) = (guard.root(0).load(), guard.allocate(Bomb(mint.token(number))));
+            // SAFETY: the root is the only link.
+            assert!(unsafe { guard.root(0).replace(&old, new, &[old.address()]) }.is_ok());
+            panic::resume_unwind(Box::new("the operation"))
+        });
+        let payload = panic::catch_unwind::<_, ()>(operation).unwrap_err();
+        assert_eq!(payload.downcast_ref(), Some(&"the operation"));
+    }
+    assert!(mint.alive() < 20, "no destructor ran during a panic");
+    domain.flush();
+    assert_eq!(mint.alive(), 1);
+}
+
 pub fn a_destructor_may_use_its_own_domain<S: Easy>() {
-    /// Its drop pushes and pops a successor, until the token's number is down to zero.
+    /// Its drop pushes, pops and flushes a successor, until the token's number is down to zero.
     struct Echo<S: Easy>(Token, Weak<Stack<Arc<Self>, S>>, Arc<Mint>);
 
     impl<S: Easy> Drop for Echo<S> {
@@ -93,6 +127,7 @@ pub fn a_destructor_may_use_its_own_domain<S: Easy>() {
             if let (Some(left), Some(stack)) = (self.0.number().checked_sub(1), self.1.upgrade()) {
                 stack.push(Arc::new(Self(self.2.token(left), self.1.clone(), self.2.clone())));
                 stack.pop().unwrap();
+                stack.0.flush();
             }
         }
     }

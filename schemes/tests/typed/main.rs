@@ -1,4 +1,4 @@
-//! The typed layer, under every easy scheme. `.ci/sanitize` runs this too, and so does Miri.
+//! The typed layer, under every easy scheme. `.ci/sanitize` runs this too.
 
 #![allow(
     clippy::new_without_default,
@@ -10,11 +10,13 @@ mod drops;
 mod list;
 mod misuse;
 mod queue;
+mod random;
 mod stack;
 mod token;
 
-use eraset_schemes::Tuning;
+use eraset_schemes::schemes::*;
 use eraset_schemes::typed::{Domain, Easy};
+use eraset_schemes::{Scheme, Tuning};
 
 /// It reclaims at every turn, so that a node that lacks protection is soon freed.
 fn eager() -> Tuning {
@@ -30,9 +32,10 @@ fn domain<T: Send + Sync + 'static, S: Easy, const LINKS: usize>(
 }
 
 macro_rules! suite {
-    ($($(#[$attribute:meta])* $name:ident: $scheme:ty,)*) => {$(
-        $(#[$attribute])*
-        mod $name {
+    ($($(#[$attribute:meta])* $name:ident: $scheme:ty,)*) => {
+        const TESTED: &[&str] = &[$(<$scheme>::NAME),*];
+
+        $($(#[$attribute])* mod $name {
             use eraset_schemes::schemes::*;
 
             suite! {
@@ -46,13 +49,15 @@ macro_rules! suite {
                 drops::a_flush_reaches_the_garbage_of_threads_that_have_exited,
                 drops::a_forgotten_guard_only_delays_the_drops,
                 drops::a_panic_in_a_destructor_stays_there,
+                drops::a_guard_ends_well_while_its_thread_unwinds,
                 drops::a_destructor_may_use_its_own_domain,
                 drops::new_nodes_are_dropped_at_once_or_linked_in_together,
                 drops::a_stall_pins_what_the_scheme_says,
                 drops::values_of_any_size_are_aligned,
+                random::no_value_is_dropped_under_a_pointer,
             }
-        }
-    )*};
+        })*
+    };
     (@ $scheme:ty; $($module:ident::$test:ident,)*) => {$(
         #[test]
         fn $test() {
@@ -68,9 +73,20 @@ suite! {
     ibr: Ibr,
     hyaline: Hyaline,
     hyaline_s: HyalineS,
-    // Miri does not run the assembly of a 16-byte CAS.
-    #[cfg(not(miri))]
+    qsense: Qsense,
+    rc: Rc,
+    // These two need a 16-byte CAS, which is written in assembly.
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
     wfe: Wfe<1>,
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    ptb: Ptb,
+}
+
+#[test]
+fn the_layer_takes_exactly_the_easy_schemes() {
+    for profile in PROFILES {
+        assert_eq!(TESTED.contains(&profile.name), profile.easy, "{}", profile.name);
+    }
 }
 
 #[test]

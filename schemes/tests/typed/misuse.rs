@@ -1,11 +1,11 @@
 //! What safe code may try, and the types do not rule out.
 
 use std::cell::OnceCell;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 use std::{iter, thread};
 
 use eraset_schemes::schemes::{Ebr, Hp};
-use eraset_schemes::typed::Domain;
+use eraset_schemes::typed::{Domain, Snapshot, SwapCell};
 
 use crate::stack::Stack;
 
@@ -100,6 +100,47 @@ fn null_has_no_links() {
 #[should_panic = "the domain has no root 1"]
 fn a_root_that_the_domain_lacks_is_refused() {
     stack_of_one().pin().root(1);
+}
+
+#[test]
+fn an_insert_hands_the_tags_on_to_the_new_node() {
+    let domain = stack_of_one();
+    let guard = domain.pin();
+    let root = guard.root(0);
+    assert!(root.tag(&root.load(), u8::MAX));
+    root.insert(&root.load(), guard.allocate(2), 0).unwrap();
+    let (first, second) = (root.load(), root.load().link(0).follow_under(root).unwrap());
+    assert_eq!((first.tags(), second.tags(), second.value()), (0, 3, Some(&1)));
+}
+
+#[test]
+fn a_domain_that_has_had_many_guards_at_once_is_dropped_on_a_small_stack() {
+    let cell = SwapCell::<_, Ebr>::new(1);
+    drop(Vec::from_iter((0..if cfg!(miri) { 20 } else { 3000 }).map(|_| cell.load())));
+    thread::Builder::new().stack_size(32 << 10).spawn(|| drop(cell)).unwrap().join().unwrap();
+}
+
+#[test]
+fn a_guard_protects_until_the_last_of_its_threads_variables_is_dropped() {
+    static CELL: LazyLock<SwapCell<Arc<u8>, Hp>> = LazyLock::new(|| SwapCell::new(Arc::new(1)));
+
+    struct Kept(Snapshot<'static, Arc<u8>, Hp>);
+
+    impl Drop for Kept {
+        fn drop(&mut self) {
+            // This thread has given its number back, so the new one may come to the same seat.
+            let value = Arc::downgrade(&self.0);
+            thread::spawn(|| (CELL.store(Arc::new(2)), CELL.flush())).join().unwrap();
+            assert_eq!(value.strong_count(), 1);
+        }
+    }
+
+    thread_local!(static KEPT: OnceCell<Kept> = const { OnceCell::new() });
+
+    let value = Arc::downgrade(&CELL.load());
+    thread::spawn(|| KEPT.with(|kept| _ = kept.set(Kept(CELL.load())))).join().unwrap();
+    CELL.flush();
+    assert_eq!((value.strong_count(), **CELL.load()), (0, 2));
 }
 
 #[test]

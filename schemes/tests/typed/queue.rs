@@ -6,7 +6,7 @@ const HEAD: usize = 0;
 const TAIL: usize = 1;
 const NEXT: usize = 0;
 
-pub struct Queue<T, S: Easy>(pub Domain<Option<T>, S>);
+pub struct Queue<T, S: Easy>(pub(crate) Domain<Option<T>, S>);
 
 impl<T: Clone + Send + Sync + 'static, S: Easy> Queue<T, S> {
     pub fn new() -> Self {
@@ -32,10 +32,9 @@ impl<T: Clone + Send + Sync + 'static, S: Easy> Queue<T, S> {
             let tail = root.load();
             let inserted = tail.link(NEXT).insert(&guard.null(), node, NEXT);
             // The tail lags now, behind this node or a rival's.
-            if let Some(next) = tail.link(NEXT).follow_under(root) {
-                // SAFETY: while the root points at `tail`, it leads to `next`, which is for good.
-                let _ = unsafe { root.redirect(&tail, &next, &[]) };
-            }
+            // SAFETY: the change is made only if the root still points at `tail`, which then was
+            // reachable all along, and whose link is set for good.
+            let _ = unsafe { root.redirect(&tail, &tail.link(NEXT).follow_unchecked(), &[]) };
             match inserted {
                 Ok(()) => return,
                 Err(back) => node = back,
@@ -51,7 +50,7 @@ impl<T: Clone + Send + Sync + 'static, S: Easy> Queue<T, S> {
             let Some(next) = head.link(NEXT).follow_under(root) else { continue };
             let value = next.value()?;
             if tail.peek() == head.address() {
-                // SAFETY: as in `push`.
+                // SAFETY: while the tail points at `head`, it leads to `next`.
                 let _ = unsafe { tail.redirect(&head, &next, &[]) };
             }
             // SAFETY: `head` leads to `next`. The tail is past it now, and never moves back.

@@ -5,7 +5,7 @@ use eraset_schemes::typed::{Domain, Easy};
 const TOP: usize = 0;
 const NEXT: usize = 0;
 
-pub struct Stack<T, S: Easy>(pub Domain<T, S>);
+pub struct Stack<T, S: Easy>(pub(crate) Domain<T, S>);
 
 impl<T: Clone + Send + Sync + 'static, S: Easy> Stack<T, S> {
     pub fn new() -> Self {
