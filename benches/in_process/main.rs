@@ -9,7 +9,7 @@ use std::time::Duration;
 use eraset_bench::{SharedSet, Table, Workload};
 use eraset_store::{Config, Store, Structure};
 use peers::{DashSet, PapayaSet, Peer, SccSet, SkipSet};
-use support::{compare, print_tables, tabulate};
+use support::{OPTIONS, compare, print_tables, tabulate};
 
 const ROUNDS: usize = 7;
 const SPEED: &str = "Million ops/s";
@@ -40,6 +40,8 @@ fn store(structure: Option<Structure>) -> Store {
 
 /// Fills `set`, and returns a round of `workload` on it.
 fn contender(workload: Workload, set: impl SharedSet) -> impl Fn() -> [f64; 1] {
+    let duration = OPTIONS.seconds_or(workload.duration.as_secs_f64());
+    let workload = Workload { keys: OPTIONS.scaled(workload.keys), duration, ..workload };
     workload.fill(&set);
     move || [workload.run(&set) / 1e6]
 }

@@ -54,7 +54,7 @@ fn rows(report: &mut Report, count: u64, mode: &str, gone: Target, starts: [Star
     });
     let [seconds, cpu, slowest] = ["s until gone", "s of CPU", "slowest write meanwhile, ms"]
         .map(|figure| format!("{count} expire at once{mode}: {figure}"));
-    let rows = [(&*seconds, gone), (&cpu, Target::None), (&slowest, Target::Within(50.0))];
+    let rows = [(&*seconds, gone), (&cpu, Target::None), (&slowest, Target::AlwaysWithin(50.0))];
     report.measure(rows, ROUNDS, ours, theirs);
 }
 

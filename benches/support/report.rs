@@ -51,7 +51,7 @@ pub fn tabulate<const N: usize>(headings: [&str; N], rounds: usize, all: &[Conte
     table
 }
 
-/// What a row's median should come to.
+/// What a row should come to: in its median, unless it says otherwise.
 #[derive(Clone, Copy)]
 pub enum Target {
     None,
@@ -61,15 +61,18 @@ pub enum Target {
     AtMost(f64),
     /// The greatest figure of ours, whatever theirs is.
     Within(f64),
+    /// The same, in every round.
+    AlwaysWithin(f64),
 }
 
 impl Target {
-    fn verdict(self, ours: f64, ratio: f64) -> String {
+    fn verdict(self, ours: &Spread, ratio: f64) -> String {
         let (target, met) = match self {
             Self::None => return String::new(),
             Self::AtLeast(least) => (format!("ratio ≥ {least}"), ratio >= least),
             Self::AtMost(most) => (format!("ratio ≤ {most}"), ratio <= most),
-            Self::Within(most) => (format!("≤ {most}"), ours <= most),
+            Self::Within(most) => (format!("≤ {most}"), ours.median <= most),
+            Self::AlwaysWithin(most) => (format!("always ≤ {most}"), ours.max <= most),
         };
         format!("{target}: {}", if met { "met" } else { "MISSED" })
     }
@@ -103,7 +106,7 @@ impl Report {
         let ratio = Spread::of(ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs));
         let [ours, theirs] = [ours, theirs].map(|rounds| Spread::of(rounds.iter().copied()));
         eprintln!("{label}: {ours} against {theirs}");
-        self.0.row(&[&label, &ours, &theirs, &ratio, &target.verdict(ours.median, ratio.median)]);
+        self.0.row(&[&label, &ours, &theirs, &ratio, &target.verdict(&ours, ratio.median)]);
     }
 }
 
