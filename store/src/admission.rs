@@ -4,7 +4,20 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Release};
 
+use crate::engine::Engine;
+use crate::keyspace::Member;
 use crate::{Item, WriteError, limits};
+
+/// Upkeep may pass the cap by this fraction of it.
+const UPKEEP_SHARE: u64 = 8;
+
+/// Why a write allocates.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Urgency {
+    Growth,
+    /// It frees as much in time. A full store must not cost a holder its lease.
+    Upkeep,
+}
 
 /// Leave to add some items. It keeps their memory from other writes until it is dropped.
 #[derive(Debug)]
@@ -35,33 +48,35 @@ impl Budget {
         Arc::new(Self { limit, promised: AtomicU64::new(0) })
     }
 
-    /// `held` is asked after the promise is made, so a write that has just ended is in one or both.
-    pub fn admit(
-        self: &Arc<Self>,
-        needed: u64,
-        held: impl FnOnce() -> u64,
+    /// Sets aside what `members` will take, and their `set` if it is new.
+    #[inline]
+    pub fn reserve<'m>(
+        budget: Option<&Arc<Self>>,
+        engine: &Engine,
+        set: Option<&[u8]>,
+        members: impl IntoIterator<Item = Member<'m>>,
+        urgency: Urgency,
     ) -> Result<Admission, WriteError> {
-        let held = self.promised.fetch_add(needed, AcqRel) + held();
-        let admission = Admission(Some((self.clone(), needed)));
-        if needed > 0 && held + needed > self.limit {
-            return Err(WriteError::Memory { needed, held, limit: self.limit });
+        let Some(budget) = budget else { return Ok(Admission::UNCAPPED) };
+        let needed = engine.cost(set, members.into_iter().map(Member::outline));
+        // What is held is read after the promise, so a write that has just ended is in one or both.
+        let held = budget.promised.fetch_add(needed, AcqRel) + engine.held_bytes();
+        let admission = Admission(Some((budget.clone(), needed)));
+        let slack = if urgency == Urgency::Upkeep { budget.limit / UPKEEP_SHARE } else { 0 };
+        if needed > 0 && (held + needed).saturating_sub(slack) > budget.limit {
+            return Err(WriteError::Memory { needed, held, limit: budget.limit });
         }
         Ok(admission)
     }
 }
 
+/// Text, unlike other bytes, is never empty.
 #[inline]
 pub(crate) fn check_limits(set: &str, items: &[Item]) -> Result<(), WriteError> {
-    let check =
-        |fits: bool, field, limit| fits.then_some(()).ok_or(WriteError::Limit { field, limit });
-    check((1..=limits::SET_NAME).contains(&set.len()), "a set's name", "1 to 512 bytes")?;
-    items.iter().try_for_each(|item| {
-        check((1..=limits::MEMBER).contains(&item.member.len()), "a member", "1 byte to 16 KiB")?;
-        check(
-            item.value.is_none_or(|value| value.len() <= limits::VALUE),
-            "a value",
-            "at most 1 MiB",
-        )?;
-        check(item.ttl.is_none_or(|ttl| ttl <= limits::TTL), "a ttl", "at most 100 years")
+    let fits = |text: &str, limit| (1..=limit).contains(&text.len());
+    WriteError::unless(fits(set, limits::SET_NAME), "a set's name", "1 to 512 bytes")?;
+    items.iter().try_for_each(|&item| {
+        WriteError::unless(fits(item.member, limits::MEMBER), "a member", "1 byte to 16 KiB")?;
+        Member::from(item).check()
     })
 }

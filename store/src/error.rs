@@ -1,8 +1,10 @@
 //! Why a store did not open, or refused a write.
 
+use std::sync::Arc;
+
 use eraset_schemes::Unavailable;
 
-use crate::{DirectoryError, Profile, Structure, SyncError};
+use crate::{DirectoryError, Profile, Structure};
 
 /// Why a store did not open.
 #[derive(Debug, thiserror::Error)]
@@ -76,4 +78,48 @@ pub enum WriteError {
     /// The disk is full or failing, or the store is closed.
     #[error(transparent)]
     Disk(SyncError),
+}
+
+impl WriteError {
+    #[inline]
+    pub(crate) fn unless(fits: bool, field: &'static str, limit: &'static str) -> Result<(), Self> {
+        if fits { Ok(()) } else { Err(Self::Limit { field, limit }) }
+    }
+}
+
+/// Changes are not being kept. Writes that were waiting for that may or may not be.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", .0.1)]
+pub struct SyncError(Arc<(Fault, String)>);
+
+/// The kind of a [`SyncError`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// The disk has no room for more.
+    Full,
+    /// The disk reports errors.
+    Failing,
+    /// The store has been closed.
+    Closed,
+    /// The store follows another, and nothing was applied.
+    NoLeader,
+    /// The store stopped leading before it knew whether the write was kept.
+    OutcomeUnknown,
+}
+
+impl SyncError {
+    /// For the consumer of a [`Stream`](crate::stream::Stream).
+    pub fn new(fault: Fault, message: impl Into<String>) -> Self {
+        Self(Arc::new((fault, message.into())))
+    }
+
+    /// Its kind.
+    pub fn fault(&self) -> Fault {
+        self.0.0
+    }
+
+    pub(crate) fn closed() -> Self {
+        Self::new(Fault::Closed, "the data directory is closed")
+    }
 }

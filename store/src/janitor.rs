@@ -4,11 +4,8 @@ use std::io;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
 
-use crate::engine::Engine;
-
-const TICK: Duration = Duration::from_millis(50);
+use crate::engine::{Chores, Engine};
 
 /// Does the engine's chores until it is dropped.
 pub(crate) struct Janitor {
@@ -17,13 +14,13 @@ pub(crate) struct Janitor {
 }
 
 impl Janitor {
-    pub fn start(engine: Arc<dyn Engine>) -> io::Result<Self> {
+    pub fn start(engine: Arc<Engine>) -> io::Result<Self> {
         let (stop, stopped) = mpsc::channel();
         let thread = thread::Builder::new().name("janitor".into()).spawn(move || {
-            let mut chores = engine.chores();
-            let mut pause = TICK;
+            let mut chores = Chores::new(&engine);
+            let mut pause = Chores::TICK;
             while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
-                pause = if chores() { Duration::ZERO } else { TICK };
+                pause = chores.run();
             }
         })?;
         Ok(Self { stop, thread: Some(thread) })

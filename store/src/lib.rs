@@ -2,7 +2,8 @@
 //!
 //! A [`Store`] is shared between threads, and each thread works through a [`Session`] of its own.
 //! Operations on one member are linearizable. The reclamation scheme and the structure are chosen
-//! when the store is opened.
+//! when the store is opened. [`keyspace`] has the operations on any bytes, string keys and
+//! transactions, and [`stream`] the changes that a disk or a replica follows.
 //!
 //! ```
 //! use std::time::Duration;
@@ -35,10 +36,12 @@ mod engine;
 mod error;
 mod item;
 mod janitor;
+pub mod keyspace;
 pub mod limits;
 mod session;
 mod stall;
 mod store;
+pub mod stream;
 #[allow(unsafe_code)]
 mod structure;
 #[doc(hidden)]
@@ -47,9 +50,9 @@ pub mod theorem;
 pub use admission::Admission;
 pub use config::{Config, Shards, Structure};
 pub use cursor::{BadCursor, Cursor};
-pub use disk::{DirectoryError, SyncError};
+pub use disk::DirectoryError;
 pub use eraset_schemes::{Profile, Robustness, Stats, Tuning};
-pub use error::{OpenError, WriteError};
+pub use error::{Fault, OpenError, SyncError, WriteError};
 pub use item::{Entry, IfPresent, Item, Page};
 pub use session::Session;
 pub use stall::Stall;

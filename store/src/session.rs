@@ -1,31 +1,56 @@
 //! One thread's way into a store.
 
-use crate::engine::Worker;
+use arrayvec::ArrayVec;
+
+use crate::engine::{SLICE, Thread};
+use crate::keyspace::{self, Held, Keys, Member};
 use crate::{Admission, BadCursor, Cursor, Entry, IfPresent, Item, Page, Store, WriteError};
 
+/// A page ends early once its members and values pass this many bytes.
+const PAGE_BYTES: usize = 4 << 20;
+
 /// One thread's way into a [`Store`]. No protection is held between calls.
+///
+/// Its own methods are for sets of text. To them a string key is an empty set that takes no adds,
+/// and bytes that are not UTF-8 read as U+FFFD. [`keys`](Self::keys) has every operation.
 ///
 /// A session reclaims what it removes as it goes, in batches. Call [`flush`](Self::flush) every so
 /// often, or drop the session, for the last partial batch.
 pub struct Session {
-    worker: Box<dyn Worker>,
+    thread: Thread,
     store: Store,
 }
 
 impl Session {
-    pub(crate) fn new(worker: Box<dyn Worker>, store: Store) -> Self {
-        Self { worker, store }
+    pub(crate) fn new(thread: Thread, store: Store) -> Self {
+        Self { thread, store }
+    }
+
+    /// Every operation, on keys of any bytes.
+    #[inline]
+    pub fn keys(&mut self) -> Keys<'_> {
+        Keys::new(self.thread.worker(), self.store.budget())
+    }
+
+    /// Runs `work` while the other threads stand aside and the clock stands still. Its changes
+    /// reach the disk whole or not at all. Nothing is rolled back.
+    ///
+    /// `work` must reach the store only through its argument, as any other way waits for it.
+    pub fn transaction<R>(&mut self, work: impl FnOnce(&mut Keys<'_>) -> R) -> R {
+        let mut keys = self.keys();
+        let _alone = keys.stand_alone();
+        work(&mut keys)
     }
 
     /// Whether `member` is in `set`.
     #[inline]
     pub fn contains(&mut self, set: &str, member: &str) -> bool {
-        self.worker.contains(set, member)
+        self.keys().contains(set.as_bytes(), member.as_bytes()).unwrap_or(false)
     }
 
     /// `member` with its value and the time it has left.
     pub fn get(&mut self, set: &str, member: &str) -> Option<Entry> {
-        self.worker.get(set, member)
+        Some(entry(member.into(), self.keys().get(set.as_bytes(), member.as_bytes()).ok()??))
     }
 
     /// Adds an item, and says whether its member was absent.
@@ -38,29 +63,31 @@ impl Session {
     ) -> Result<bool, WriteError> {
         let item = item.into();
         let _admission = self.store.admit(set, &[item])?;
-        let added = self.worker.add(set, &item, if_present);
-        self.store.mark(set, [item.member]);
-        Ok(added)
+        self.keys().add_one(set.as_bytes(), item.into(), if_present).map_err(|error| match error {
+            keyspace::Error::Refused(refusal) => refusal,
+            _ => WriteError::Limit { field: "a set's name", limit: "other than a string's" },
+        })
     }
 
     /// Removes `member`, and says whether it was there.
     #[inline]
     pub fn remove(&mut self, set: &str, member: &str) -> bool {
-        let removed = self.worker.remove(set, member);
-        self.store.mark(set, [member]);
-        removed
+        self.keys().remove_one(set.as_bytes(), member.as_bytes()).unwrap_or(false)
     }
 
     /// Appends the result of [`contains`](Self::contains) for each member. Batches fetch ahead, so
     /// they are several times faster on a set that is larger than the cache.
     pub fn contains_batch(&mut self, set: &str, members: &[&str], results: &mut Vec<bool>) {
-        self.worker.contains_batch(set, members, results);
+        or_false(results, members.len(), |results| {
+            self.keys().contains_batch(set.as_bytes(), members, results)
+        });
     }
 
     /// Appends the result of [`remove`](Self::remove) for each member.
     pub fn remove_batch(&mut self, set: &str, members: &[&str], results: &mut Vec<bool>) {
-        self.worker.remove_batch(set, members, results);
-        self.store.mark(set, members.iter().copied());
+        or_false(results, members.len(), |results| {
+            self.keys().remove_admitted(set.as_bytes(), members, results)
+        });
     }
 
     /// Appends the result of [`add`](Self::add) for each item. They are all or some of those that
@@ -71,14 +98,18 @@ impl Session {
     /// May panic on an item that is outside the limits, and so was never admitted.
     pub fn add_batch(
         &mut self,
-        _admission: &Admission,
+        admission: &Admission,
         set: &str,
         items: &[Item<'_>],
         if_present: IfPresent,
         results: &mut Vec<bool>,
     ) {
-        self.worker.add_batch(set, items, if_present, results);
-        self.store.mark(set, items.iter().map(|item| item.member));
+        or_false(results, items.len(), |results| {
+            items.chunks(SLICE).try_for_each(|slice| {
+                let members: ArrayVec<_, SLICE> = slice.iter().copied().map(Member::from).collect();
+                self.keys().add_batch(admission, set.as_bytes(), &members, if_present, results)
+            })
+        });
     }
 
     /// The next page of `set`: at most `limit` entries, and fewer once they pass 4 MiB. A member
@@ -89,11 +120,47 @@ impl Session {
         cursor: Option<&Cursor>,
         limit: usize,
     ) -> Result<Page, BadCursor> {
-        self.worker.scan(set, cursor, limit)
+        let (mut page, mut room) =
+            (Page { entries: Vec::new(), next: cursor.cloned() }, PAGE_BYTES);
+        loop {
+            let wanted = limit.max(1) - page.entries.len();
+            let piece = match self.keys().page(set.as_bytes(), page.next.as_ref(), wanted, room) {
+                Err(keyspace::Error::BadCursor) => return Err(BadCursor),
+                piece => piece.unwrap_or_default(),
+            };
+            page.next = piece.next;
+            for keyspace::Found { member, held } in piece.entries {
+                room = room.saturating_sub(member.len() + held.value.as_ref().map_or(0, Vec::len));
+                page.entries.push(entry(text(member), held));
+            }
+            if page.next.is_none() || page.entries.len() >= limit.max(1) || room == 0 {
+                return Ok(page);
+            }
+        }
     }
 
     /// Does a bounded slice of reclamation, and says whether there is more to do right now.
     pub fn flush(&mut self) -> bool {
-        self.worker.flush()
+        self.thread.flush()
     }
+}
+
+/// Has `batch` append `count` results, and makes up with false for those that it is refused.
+fn or_false(
+    results: &mut Vec<bool>,
+    count: usize,
+    batch: impl FnOnce(&mut Vec<bool>) -> keyspace::Result<()>,
+) {
+    let end = results.len() + count;
+    if batch(results).is_err() {
+        results.resize(end, false);
+    }
+}
+
+fn entry(member: String, held: Held) -> Entry {
+    Entry { member, value: held.value.map(text), ttl: held.ttl }
+}
+
+fn text(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|bad| String::from_utf8_lossy(bad.as_bytes()).into())
 }

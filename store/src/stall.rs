@@ -1,49 +1,51 @@
 //! A real thread, parked in the middle of a real lookup.
+//!
+//! It never enters the gate, which it would keep from closing. Whoever starts or releases it holds a
+//! pass on its behalf, so it is outside only while it is parked.
 
 use std::io;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::AcqRel;
 use std::thread::{self, JoinHandle};
 
-use eraset_schemes::{Gate, Ptr};
-
-use crate::engine::Engine;
-use crate::structure::Probe;
+use crate::engine::{Engine, Set, Thread};
+use crate::structure::{Copied, Key, Park, Reach, Summary};
 
 /// A stalled thread. Dropping it releases the thread.
 pub struct Stall {
     park: Arc<Park>,
-    thread: Option<JoinHandle<bool>>,
-}
-
-/// Parks a traversal after each load until it is released. A scheme that sends the thread back
-/// finds it parked again.
-#[derive(Default)]
-pub(crate) struct Park {
-    pub arrived: Gate,
-    pub released: Gate,
-}
-
-impl Park {
-    pub fn hold(&self) {
-        self.arrived.open();
-        self.released.wait();
-    }
-}
-
-impl Probe for Park {
-    fn loaded(&self, _: Ptr) {
-        self.hold();
-    }
+    thread: Option<JoinHandle<Option<Summary>>>,
+    set: Arc<Set>,
+    engine: Arc<Engine>,
 }
 
 impl Stall {
-    pub(crate) fn start(engine: Arc<dyn Engine>, set: &str) -> io::Result<Self> {
-        let park = Arc::new(Park::default());
-        let (set, parking) = (set.to_owned(), park.clone());
-        let lookup = move || engine.worker().stalled_lookup(&set, &parking);
+    pub(crate) fn start(engine: &Arc<Engine>, name: &str) -> io::Result<Self> {
+        let mut starter = Thread::new(engine);
+        let mut worker = starter.worker();
+        let (pass, mut first) = (worker.enter(), Copied::default());
+        let set = match worker.find(&pass, name.as_bytes()) {
+            Ok(set) => {
+                worker.local.access.next(
+                    &set.heads,
+                    Key::start_of(0),
+                    Reach::all(false),
+                    &mut first,
+                );
+                Arc::clone(&set)
+            }
+            // Any heads will do, to look for what cannot be there.
+            Err(_) => Arc::clone(&engine.catalog.strings(&pass)),
+        };
+        let park = Arc::<Park>::default();
+        let lookup = {
+            let (engine, set, park) = (engine.clone(), set.clone(), park.clone());
+            move || engine.nodes.access().lookup_parked(&set.heads, first.key(), &park)
+        };
         let thread = thread::Builder::new().name("stalled".into()).spawn(lookup)?;
+        set.stalls.fetch_add(1, AcqRel);
         park.arrived.wait();
-        Ok(Self { park, thread: Some(thread) })
+        Ok(Self { park, thread: Some(thread), set, engine: engine.clone() })
     }
 
     /// Lets the thread finish, and returns its answer. It was looking for the member that came
@@ -53,9 +55,16 @@ impl Stall {
     }
 
     fn finish(&mut self) -> bool {
+        let Some(thread) = self.thread.take() else { return false };
+        let seat = self.engine.gate.seat();
+        let _pass = seat.enter();
         self.park.released.open();
-        let answer = self.thread.take().map_or(Ok(false), JoinHandle::join);
-        answer.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        let found = thread.join();
+        self.set.stalls.fetch_sub(1, AcqRel);
+        let found = found.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let is_alive =
+            |node: Summary| node.deadline.is_none_or(|at| at.get() >= self.engine.clock.now());
+        found.is_some_and(is_alive) && !self.set.is_dropped()
     }
 }
 

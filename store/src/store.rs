@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use eraset_schemes::{Scheme, schemes};
 
-use crate::admission::{Budget, check_limits};
-use crate::disk::Disk;
-use crate::engine::{self, Choose, Engine};
+use crate::admission::{Budget, Urgency, check_limits};
+use crate::disk::{Disk, Monitor};
+use crate::engine::{self, Choose, Engine, Need, Thread};
 use crate::janitor::Janitor;
+use crate::keyspace::{self, Member, SetInfo};
+use crate::stream::{Stream, Synced};
 use crate::{
     Admission, Config, Item, OpenError, Profile, Session, SetStructure, Shards, Stall, Stats,
     Structure, SyncError, WriteError,
@@ -24,7 +26,7 @@ pub struct Store(Arc<Inner>);
 struct Inner {
     _janitor: Janitor,
     disk: Option<Disk>,
-    engine: Arc<dyn Engine>,
+    engine: Arc<Engine>,
     shards: Shards,
     budget: Option<Arc<Budget>>,
 }
@@ -62,10 +64,13 @@ impl Store {
         Self::start(engine::build::<T>(&config)?, config)
     }
 
-    fn start(engine: Arc<dyn Engine>, config: Config) -> Result<Self, OpenError> {
+    fn start(engine: Arc<Engine>, config: Config) -> Result<Self, OpenError> {
         Ok(Self(Arc::new(Inner {
             _janitor: Janitor::start(engine.clone()).map_err(OpenError::Thread)?,
-            disk: config.data_dir.map(|path| Disk::open(&path, &engine)).transpose()?,
+            disk: config
+                .data_dir
+                .map(|path| Disk::open(&path, Stream::new(engine.clone())))
+                .transpose()?,
             engine,
             shards: config.shards.rounded(),
             budget: config.max_memory.map(Budget::new),
@@ -74,17 +79,17 @@ impl Store {
 
     /// Registers the calling thread.
     pub fn session(&self) -> Session {
-        Session::new(self.0.engine.clone().worker(), self.clone())
+        Session::new(Thread::new(&self.0.engine), self.clone())
     }
 
     /// The scheme in use.
     pub fn profile(&self) -> Profile {
-        self.0.engine.profile()
+        self.0.engine.nodes.profile()
     }
 
     /// The structure in use.
     pub fn structure(&self) -> Structure {
-        self.0.engine.structure()
+        self.0.engine.nodes.structure()
     }
 
     /// How each set is divided.
@@ -94,7 +99,7 @@ impl Store {
 
     /// Whether readers leave their fences to `membarrier`.
     pub fn uses_membarrier(&self) -> bool {
-        self.0.engine.uses_membarrier()
+        self.0.engine.nodes.uses_membarrier()
     }
 
     /// The cap on memory, in bytes.
@@ -104,35 +109,40 @@ impl Store {
 
     /// Counts of nodes and their bytes.
     pub fn stats(&self) -> Stats {
-        self.0.engine.stats()
+        self.0.engine.nodes.stats()
     }
 
     /// The memory outside nodes: each set's name and shard heads, and the expiry timers.
     pub fn index_bytes(&self) -> u64 {
-        self.0.engine.catalog().index_bytes()
+        self.0.engine.index_bytes()
     }
 
     /// What the cap on memory applies to: active, retired and pooled nodes, and the index.
     pub fn held_bytes(&self) -> u64 {
-        let stats = self.stats();
-        stats.active_bytes + stats.retired_bytes + stats.pooled_bytes + self.index_bytes()
+        self.0.engine.held_bytes()
     }
 
     /// How many members `set` has. It is exact when no write is under way.
     pub fn size(&self, set: &str) -> u64 {
-        self.0.engine.catalog().size(set)
+        self.0.engine.size_of(set.as_bytes()).unwrap_or(0)
     }
 
     /// The names and sizes of the first `limit` non-empty sets whose names come after `after`.
+    /// Names that are not UTF-8 are left out.
     pub fn sets(&self, after: Option<&str>, limit: usize) -> Vec<(String, u64)> {
-        self.0.engine.catalog().list(after, limit)
+        let sets = keyspace::sets_after(&self.0.engine, after.map(str::as_bytes));
+        let sets = sets.filter_map(|set| Some((String::from_utf8(set.name).ok()?, set.size)));
+        sets.take(limit).collect()
+    }
+
+    /// The `limit` sets with the most members, the largest first. It looks at every set.
+    pub fn largest_sets(&self, limit: usize) -> Vec<SetInfo> {
+        keyspace::largest_sets(&self.0.engine, limit)
     }
 
     /// Makes `set` empty at once, and says whether it had members. They are freed in the background.
     pub fn drop_set(&self, set: &str) -> bool {
-        let had_members = self.0.engine.catalog().drop_set(set);
-        self.mark(set, []);
-        had_members
+        self.session().keys().drop_set_given(set.as_bytes(), Need::Admitted).unwrap_or(false)
     }
 
     /// Checks `items` against the limits, the disk and the memory cap, for [`Session::add_batch`].
@@ -140,14 +150,20 @@ impl Store {
     pub fn admit(&self, set: &str, items: &[Item<'_>]) -> Result<Admission, WriteError> {
         check_limits(set, items)?;
         self.writable()?;
-        let Some(budget) = &self.0.budget else { return Ok(Admission::UNCAPPED) };
-        budget.admit(self.0.engine.cost(set, items), || self.held_bytes())
+        let members = items.iter().copied().map(Member::from);
+        Budget::reserve(
+            self.budget(),
+            &self.0.engine,
+            Some(set.as_bytes()),
+            members,
+            Urgency::Growth,
+        )
     }
 
     /// Starts a thread that looks up a member of `set`, and returns once it is parked in the middle
     /// of its traversal, holding whatever protection the scheme has given it.
     pub fn stall(&self, set: &str) -> io::Result<Stall> {
-        Stall::start(self.0.engine.clone(), set)
+        Stall::start(&self.0.engine, set)
     }
 
     /// Whether the store has a [data directory](Config::data_dir).
@@ -155,20 +171,32 @@ impl Store {
         self.0.disk.is_some()
     }
 
-    /// Fails while the disk is full or failing. Adds ask by themselves; ask before a remove or a
-    /// drop, which would otherwise go ahead in memory.
+    /// The figures of the data directory, which are all zero without one.
+    pub fn disk(&self) -> Monitor {
+        self.0.disk.as_ref().map(Disk::monitor).unwrap_or_default()
+    }
+
+    /// The stream of its changes, to replicate a store that has no data directory.
+    pub fn stream(&self) -> Stream {
+        Stream::new(self.0.engine.clone())
+    }
+
+    /// Fails while the disk is full or failing. Adds ask by themselves. A [`Session`]'s own removes
+    /// and [`drop_set`](Self::drop_set) do not, and go ahead in memory.
     #[inline]
     pub fn writable(&self) -> Result<(), WriteError> {
-        let Some(disk) = &self.0.disk else { return Ok(()) };
-        disk.backlog.writable().map_err(WriteError::Disk)
+        self.0.engine.backlog.check(Need::Add).map_err(WriteError::Disk)
     }
 
     /// Resolves once every write that returned before this call is synced, and at once without a
     /// data directory. It works on any runtime, and dropping it cancels nothing.
     #[inline]
     pub fn synced(&self) -> impl Future<Output = Result<(), SyncError>> + Send + use<> {
-        let synced = self.0.disk.as_ref().map(|disk| disk.backlog.synced());
-        async { if let Some(synced) = synced { synced.await } else { Ok(()) } }
+        // Replicas answer reads with it too, so it must cover all that this thread has seen.
+        if self.0.disk.is_none() {
+            self.0.engine.backlog.observe();
+        }
+        Synced::next_round(&self.0.engine)
     }
 
     /// Syncs what is left and unlocks the data directory, as dropping the last clone would.
@@ -192,16 +220,13 @@ impl Store {
         self.0.disk.as_ref().map_or(Ok(()), Disk::close)
     }
 
-    /// Tells the disk, after a write, which members it was about.
     #[inline]
-    pub(crate) fn mark<'a>(&self, set: &str, members: impl IntoIterator<Item = &'a str>) {
-        if let Some(disk) = &self.0.disk {
-            disk.backlog.mark(set, members);
-        }
+    pub(crate) fn budget(&self) -> Option<&Arc<Budget>> {
+        self.0.budget.as_ref()
     }
 
     #[cfg(test)]
-    pub(crate) fn engine(&self) -> &Arc<dyn Engine> {
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
         &self.0.engine
     }
 }

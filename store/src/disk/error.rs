@@ -2,7 +2,6 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::directory::{FORMAT, FORMAT_FILE};
 
@@ -53,20 +52,5 @@ impl From<redb::Error> for Refusal {
             redb::Error::Corrupted(how) => Self::Damaged(how),
             other => Self::Damaged(other.to_string()),
         }
-    }
-}
-
-/// The disk is not taking writes. Those that were waiting for it may or may not be kept.
-#[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct SyncError(Arc<str>);
-
-impl SyncError {
-    pub(super) fn failing(cause: &redb::Error) -> Self {
-        Self(format!("the disk is full or failing: {cause}").into())
-    }
-
-    pub(super) fn closed() -> Self {
-        Self("the data directory is closed".into())
     }
 }

@@ -1,184 +1,202 @@
-//! What operations on members mean: expiry, replacement, and a set that is dropped meanwhile.
+//! Reading and changing one member: expiry, and the size, timers and marks that follow a change.
+//! The caller is inside the gate.
 
-use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
-use eraset_schemes::Guard;
+use super::clock::Deadline;
+use super::set::{Flag, STRINGS, Set};
+use super::worker::Worker;
+use crate::structure::{Content, Copied, Key, Step, Summary};
 
-use super::Sets;
-use super::intents::Intent;
-use super::set::Set;
-use crate::structure::{Algorithm, Copied, Key, LinkOf, Operation, Probe, Summary};
-use crate::{Entry, IfPresent, Item};
+/// How many operations of a batch are fetched ahead together, and share one pass.
+pub(crate) const SLICE: usize = 32;
 
-/// The set has lost its name, and the operation has changed nothing that anyone can see. What it
-/// found may be the janitor's doing, so it must be repeated under that name.
-///
-/// A write asks between its search and its CAS. If the set was still named then, the write takes
-/// effect just before the drop.
-#[derive(Debug)]
-pub(crate) struct Dropped;
+/// Beyond this many shards, clearing the new heads would hold up a request, so the janitor does it.
+const MANY_SHARDS: u64 = 1 << 19;
 
-/// A run of operations on one set.
-pub(crate) struct Members<'a, 'g, T: Algorithm, P: Probe = ()> {
-    operation: Operation<'a, 'g, T, P>,
-    sets: &'a Sets<LinkOf<T>>,
-    set: &'a Arc<Set<LinkOf<T>>>,
-    writer: &'a Writer,
-    /// Members added less members removed, which goes into the set's size when the run ends.
-    growth: i64,
+/// What a write did.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Change {
+    /// The live member that it found.
+    pub before: Option<Summary>,
+    /// Whether a node came or went, if only an expired one.
+    pub happened: bool,
+    pub growth: i32,
 }
 
-/// What a thread needs for writing to sets without getting in the way of others.
-pub(crate) struct Writer {
-    /// Picks its stripe of a set's size.
-    pub number: usize,
-    pub intent: Arc<Intent>,
-}
-
-impl<T: Algorithm, P: Probe> Drop for Members<'_, '_, T, P> {
+impl Worker<'_> {
     #[inline]
-    fn drop(&mut self) {
-        self.writer.intent.withdraw();
-        self.sets.resize(self.set, self.writer.number, self.growth);
-    }
-}
-
-impl<'a, 'g, T: Algorithm, P: Probe> Members<'a, 'g, T, P> {
-    #[inline]
-    pub fn new(
-        sets: &'a Sets<LinkOf<T>>,
-        set: &'a Arc<Set<LinkOf<T>>>,
-        writer: &'a Writer,
-        guard: &'a mut Guard<'g, T::Scheme>,
-        probe: &'a P,
-    ) -> Self {
-        Self { operation: Operation::new(&set.heads, guard, probe), sets, set, writer, growth: 0 }
+    pub fn lookup(&mut self, set: &Arc<Set>, key: Key) -> Option<Summary> {
+        let found = self.local.access.lookup(&set.heads, key);
+        self.if_alive(set, key, found)
     }
 
+    /// What is there in truth, given that a lookup has just `found` this.
     #[inline]
-    fn answer<R>(&self, answer: R) -> Result<R, Dropped> {
-        if self.set.is_dropped() { Err(Dropped) } else { Ok(answer) }
-    }
-
-    #[inline]
-    pub fn contains(&mut self, key: Key) -> Result<bool, Dropped> {
-        let present = match self.operation.lookup(key) {
-            Some(node) if self.sets.timers.has_expired(node) => self.expire(key),
-            node => node.is_some(),
-        };
-        self.answer(present)
-    }
-
-    pub fn get(&mut self, key: Key) -> Result<Option<Entry>, Dropped> {
-        loop {
-            match self.operation.get(key) {
-                Some(node) if self.sets.timers.has_expired(node.summary) => {
-                    if !self.expire(key) {
-                        return self.answer(None);
-                    }
-                }
-                node => return self.answer(node.map(|node| self.entry(node))),
-            }
+    pub fn if_alive(
+        &mut self,
+        set: &Arc<Set>,
+        key: Key,
+        found: Option<Summary>,
+    ) -> Option<Summary> {
+        match found {
+            Some(node) if self.moment.is_past(node.deadline) => self.expire(set, key),
+            found => found,
         }
     }
 
-    pub fn entry(&self, node: Copied) -> Entry {
-        let text = |bytes| String::from_utf8(bytes).expect("nodes hold only text");
-        Entry {
-            member: text(node.member),
-            value: node.summary.has_value.then(|| text(node.value)),
-            ttl: node.summary.deadline.map(|deadline| self.sets.timers.time_left(deadline)),
-        }
-    }
-
-    /// The first node at or above `key`, expired or not.
-    pub fn seek(&mut self, key: Key, with_value: bool) -> Option<Copied> {
-        self.operation.seek(key, with_value)
-    }
-
-    /// Says whether the member was absent.
-    #[inline]
-    pub fn add(&mut self, key: Key, item: &Item, if_present: IfPresent) -> Result<bool, Dropped> {
-        let (set, timers) = (self.set, &self.sets.timers);
-        let content = timers.content(item);
-        let bare = item.value.is_none() && item.ttl.is_none();
-        let outcome = self.operation.put(key, &content, |old| {
-            if old.is_none() {
-                self.writer.intent.declare(set.generation);
+    /// Copies out the member, if it is there.
+    pub fn read(&mut self, set: &Arc<Set>, key: Key, into: &mut Copied) -> bool {
+        while self.local.access.read(&set.heads, key, into) {
+            if !self.moment.is_past(into.summary.deadline) {
+                return true;
             }
-            match old {
-                _ if set.is_dropped() => Break(Err(Dropped)),
-                Some(node) if !timers.has_expired(node) => {
-                    let same = bare && !node.has_value && node.deadline.is_none();
-                    if same || if_present == IfPresent::Keep {
-                        Break(Ok(false))
-                    } else {
-                        Continue((old, false))
-                    }
-                }
-                _ => Continue((old, true)),
+            if self.expire(set, key).is_none() {
+                break;
             }
-        });
-        let (old, was_absent) = match outcome {
-            Break(unchanged) => return unchanged,
-            Continue(changed) => changed,
-        };
-        self.growth += i64::from(old.is_none());
-        timers.record(set, key.order(), old.and_then(|old| old.deadline), -1);
-        timers.record(set, key.order(), content.deadline, 1);
-        Ok(was_absent)
-    }
-
-    /// Says whether the member was present.
-    #[inline]
-    pub fn remove(&mut self, key: Key) -> Result<bool, Dropped> {
-        let (set, timers) = (self.set, &self.sets.timers);
-        let decide = |node| {
-            if set.is_dropped() {
-                Break(Dropped)
-            } else {
-                Continue((node, timers.has_expired(node)))
-            }
-        };
-        match self.operation.remove(key, decide) {
-            None => self.answer(false),
-            Some(Break(dropped)) => Err(dropped),
-            Some(Continue((node, expired))) => {
-                self.removed(key, node);
-                Ok(!expired)
-            }
-        }
-    }
-
-    /// Removes the node that holds `key` if it has expired, and says whether a live one is there.
-    ///
-    /// "Absent" may be answered only once that very node is gone. Otherwise a write that had read
-    /// it in time could still go on to report the member as present.
-    #[cold]
-    pub fn expire(&mut self, key: Key) -> bool {
-        let timers = &self.sets.timers;
-        let decide = |node| if timers.has_expired(node) { Continue(node) } else { Break(()) };
-        let Some(decision) = self.operation.remove(key, decide) else { return false };
-        let Continue(node) = decision else { return true };
-        self.removed(key, node);
-        if let (Some(hook), Ok(member)) = (self.sets.on_expiry.get(), str::from_utf8(key.member()))
-        {
-            hook(&self.set.name, member);
         }
         false
     }
 
-    /// Removes a member of a set that has lost its name.
-    pub fn evict(&mut self, key: Key) {
-        if let Some(Continue(node)) = self.operation.remove(key, Continue::<(), Summary>) {
-            self.removed(key, node);
+    /// Removes the node that holds `key` if it has expired, and returns any live one there.
+    ///
+    /// "Absent" may be answered only once that very node is gone. Otherwise a write that had read
+    /// it in time could still go on to report the member as present, and a clock that is set back
+    /// would revive it.
+    #[cold]
+    pub fn expire(&mut self, set: &Arc<Set>, key: Key) -> Option<Summary> {
+        if self.engine.backlog.is_following() {
+            return None;
+        }
+        self.write(set, key, None, |_, _| Step::Leave).before
+    }
+
+    /// [`change`](Self::change), and then [`record`](Self::record).
+    #[inline]
+    pub fn write<'v>(
+        &mut self,
+        set: &Arc<Set>,
+        key: Key,
+        value: Option<&mut Vec<u8>>,
+        decide: impl FnMut(Option<Summary>, &mut Vec<u8>) -> Step<'v>,
+    ) -> Change {
+        let change = self.change(set, key, value, decide);
+        self.record(set, &[key][..usize::from(change.happened)], change.growth);
+        change
+    }
+
+    /// Shows `decide` the live member, with its value in `value` if that is given, and takes the
+    /// step atomically. An expired node counts as none, and does not outlast the call.
+    #[inline]
+    pub fn change<'v>(
+        &mut self,
+        set: &Set,
+        key: Key,
+        value: Option<&mut Vec<u8>>,
+        mut decide: impl FnMut(Option<Summary>, &mut Vec<u8>) -> Step<'v>,
+    ) -> Change {
+        let (moment, mut before) = (self.moment, None);
+        let change = self.change_node(set, key, value, |node, buffer| {
+            before = node.filter(|node| !moment.is_past(node.deadline));
+            if before.is_none() {
+                buffer.clear();
+            }
+            match decide(before, buffer) {
+                Step::Leave if before.is_none() => Step::Remove,
+                step if moment.is_past(new_deadline(step).flatten()) => Step::Remove,
+                step => step,
+            }
+        });
+        Change { before, ..change }
+    }
+
+    /// Makes the member exactly `content`, or absent, whatever the time is.
+    pub fn overwrite(&mut self, set: &Set, key: Key, content: Option<Content>) -> Change {
+        self.change_node(set, key, None, |_, _| content.map_or(Step::Remove, Step::Put))
+    }
+
+    #[inline]
+    fn change_node<'v>(
+        &mut self,
+        set: &Set,
+        key: Key,
+        value: Option<&mut Vec<u8>>,
+        mut decide: impl FnMut(Option<Summary>, &mut Vec<u8>) -> Step<'v>,
+    ) -> Change {
+        let (mut old, mut step) = (None, Step::Leave);
+        self.local.access.change(&set.heads, key, value, &mut |node, buffer| {
+            (old, step) = (node, decide(node, buffer));
+            new_deadline(step).inspect(|&deadline| set.expect(deadline));
+            step
+        });
+        if matches!((step, old), (Step::Leave, _) | (Step::Remove, None)) {
+            return Change { before: old, ..Change::default() };
+        }
+        let (was, is) = (old.map(|old| old.deadline), new_deadline(step));
+        self.retime(set, key, was.flatten(), is.flatten());
+        let growth = i32::from(is.is_some()) - i32::from(was.is_some());
+        Change { before: old, happened: true, growth }
+    }
+
+    #[inline]
+    fn retime(&self, set: &Set, key: Key, was: Option<Deadline>, is: Option<Deadline>) {
+        if let Some(deadline) = is.filter(|&is| was.is_none_or(|was| is < was)) {
+            self.engine.timers.arm(self.local.number, set, key.order(), deadline);
+        }
+        if set.id == STRINGS && was.is_some() != is.is_some() {
+            self.engine.expiring_strings.add(self.local.number, if is.is_some() { 1 } else { -1 });
+        }
+    }
+
+    /// Marks the members that have changed, and counts the growth, before the pass ends.
+    #[inline]
+    pub fn record(&mut self, set: &Arc<Set>, changed: &[Key], growth: i32) {
+        self.engine.backlog.mark(set, changed);
+        let size = match growth {
+            0 => set.has_at_most(0).then_some(0),
+            _ => set.count(self.local.number, growth),
+        };
+        match size {
+            Some(size) if growth > 0 => self.grow(set, set.has_grown(size)),
+            Some(size) if set.needs_review(size) => self.nominate(set),
+            _ => {}
         }
     }
 
     #[inline]
-    fn removed(&mut self, key: Key, node: Summary) {
-        self.growth -= 1;
-        self.sets.timers.record(self.set, key.order(), node.deadline, -1);
+    fn grow(&self, set: &Arc<Set>, shards: u64) {
+        if !self.engine.splits || shards <= set.heads.shards() {
+        } else if shards <= MANY_SHARDS {
+            self.split(set, shards);
+        } else if set.raise(Flag::Crowded) {
+            self.engine.crowded.push(set.clone());
+        }
+    }
+
+    pub(super) fn split(&self, set: &Set, shards: u64) {
+        self.engine.catalog.add_bytes(self.engine.nodes.grow(&set.heads, shards) as u64);
+    }
+
+    /// Gives a set the shards for `members` at once, and says whether that added any.
+    pub fn reserve(&self, set: &Set, members: u64) -> bool {
+        let shards = if self.engine.splits { set.has_grown(members) } else { 1 };
+        let grows = shards > set.heads.shards();
+        self.split(set, shards);
+        grows
+    }
+
+    fn nominate(&self, set: &Arc<Set>) {
+        if !set.is(Flag::Nominated) && set.raise(Flag::Nominated) {
+            self.engine.nominees.push(set.clone());
+        }
+    }
+}
+
+/// The deadline of the node that `step` puts, if it puts one.
+#[inline]
+fn new_deadline(step: Step) -> Option<Option<Deadline>> {
+    match step {
+        Step::Put(Content { deadline, .. }) | Step::PutBuffered(deadline) => Some(deadline),
+        Step::Leave | Step::Remove => None,
     }
 }

@@ -1,164 +1,145 @@
-//! The store's workings for one scheme and structure, behind two traits. A call crosses from the
-//! facade into generic code once, however many nodes it goes on to touch.
+//! The store's workings: sets by name, their members and timers, and the marks that writes leave.
+//! It is compiled once, and reaches the chosen scheme and structure through [`Nodes`].
 
+mod backlog;
+#[allow(unsafe_code)]
 mod catalog;
+mod choose;
 mod chores;
-mod intents;
+mod clock;
+mod gate;
+mod marks;
 mod members;
-mod scan;
+mod names;
+#[allow(unsafe_code)]
 mod set;
+mod stripes;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
 mod timers;
+mod walk;
 mod worker;
 
+use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use eraset_schemes::{Domain, Scheme, Visitor, WidelyApplicable};
+use crossbeam_queue::SegQueue;
+use eraset_schemes::{Tuning, Unavailable};
 use siphasher::sip::SipHasher13;
 
-pub(crate) use catalog::{Catalog, Sets};
-pub(crate) use worker::Worker;
+pub use backlog::Health;
+pub(crate) use backlog::{Backlog, Need, Waiter};
+pub(crate) use catalog::{Catalog, Named};
+pub(crate) use choose::{Choose, build};
+pub(crate) use chores::Chores;
+pub(crate) use clock::{Clock, Deadline, Moment};
+pub(crate) use gate::{Alone, Gate, Pass};
+pub(crate) use marks::{Mark, Marks};
+pub(crate) use members::SLICE;
+pub(crate) use set::{STRINGS, Set};
+use stripes::Stripes;
+use timers::{TIMER_BYTES, Timers};
+pub(crate) use worker::{Thread, Worker};
 
-use crate::structure::{Algorithm, Content, Key, LinkOf, new_domain};
-use crate::{
-    Config, HarrisList, Item, MichaelList, OpenError, Profile, ScotList, Stats, Structure, Tree,
-};
+use crate::structure::{Content, Key, Nodes, Owner};
+use crate::{Config, Shards};
 
-/// What any thread can ask.
-pub(crate) trait Engine: Send + Sync {
-    fn profile(&self) -> Profile;
-    fn structure(&self) -> Structure;
-    fn uses_membarrier(&self) -> bool;
-    fn stats(&self) -> Stats;
-    fn catalog(&self) -> &dyn Catalog;
-    /// How many more bytes the store would hold with `items` in `set`, if all were absent.
-    fn cost(&self, set: &str, items: &[Item]) -> u64;
-    /// Registers the calling thread.
-    fn worker(self: Arc<Self>) -> Box<dyn Worker>;
-    /// Registers the calling thread as the janitor. Each call of the result does a slice of the
-    /// background work, and says whether there is more.
-    fn chores(self: Arc<Self>) -> Box<dyn FnMut() -> bool>;
-}
+type NewNodes = fn(Tuning, Arc<dyn Owner>) -> Result<Box<dyn Nodes>, Unavailable>;
 
-pub(crate) struct Core<T: Algorithm> {
-    pub domain: Arc<Domain<T::Scheme>>,
-    pub sets: Arc<Sets<LinkOf<T>>>,
+pub(crate) struct Engine {
+    pub nodes: Box<dyn Nodes>,
+    pub catalog: Arc<Catalog>,
+    pub gate: Arc<Gate>,
+    pub backlog: Backlog,
+    pub clock: Clock,
+    /// Tells this store's cursors from another's.
+    pub identity: u64,
     /// Scans show the order of members, so the key must stay secret even from someone who sees
     /// hashes. The faster keyed hashes do not promise that.
     hasher: SipHasher13,
-    /// Tells this store's cursors from another's.
-    identity: u64,
+    timers: Timers,
+    /// Sets that were seen empty, or far below the size that they once had.
+    nominees: SegQueue<Arc<Set>>,
+    /// Large sets that have outgrown their shards.
+    crowded: SegQueue<Arc<Set>>,
+    expiring_strings: Stripes,
+    expiring_sets: AtomicI64,
+    initial_shards: u64,
+    splits: bool,
 }
 
-impl<T: Algorithm> Core<T> {
-    pub fn new(config: &Config) -> Result<Self, OpenError> {
-        let sets = Arc::new(Sets::new(config.shards, T::SPLITS));
-        let domain = new_domain::<T>(config.tuning.clone(), sets.clone())
-            .map_err(|reason| OpenError::Unavailable { scheme: T::Scheme::NAME, reason })?;
+impl Engine {
+    fn new(config: &Config, new_nodes: NewNodes) -> Result<Arc<Self>, Unavailable> {
         let random = RandomState::new();
         let hasher = SipHasher13::new_with_keys(random.hash_one(0), random.hash_one(1));
-        Ok(Self { domain, sets, hasher, identity: random.hash_one(2) })
+        let catalog = Arc::new(Catalog::new(hasher));
+        let nodes = new_nodes(config.tuning.clone(), catalog.clone())?;
+        catalog.replace_strings(nodes.new_heads());
+        Ok(Arc::new(Self {
+            gate: Gate::new(nodes.fences()),
+            backlog: Backlog::default(),
+            clock: Clock::default(),
+            identity: random.hash_one(2),
+            timers: Timers::default(),
+            nominees: SegQueue::new(),
+            crowded: SegQueue::new(),
+            expiring_strings: Stripes::default(),
+            expiring_sets: AtomicI64::new(0),
+            initial_shards: match config.shards.rounded() {
+                Shards::Fixed(count) => count.into(),
+                Shards::Auto => 1,
+            },
+            splits: nodes.splits() && config.shards == Shards::Auto,
+            hasher,
+            catalog,
+            nodes,
+        }))
     }
 
+    /// Names and members are hashed alike, so a string's key also finds a set of that name.
     #[inline]
-    fn key<'a>(&self, member: &'a str) -> Key<'a> {
-        Key::new(self.hasher.hash(member.as_bytes()), member.as_bytes())
-    }
-}
-
-impl<T: Algorithm> Engine for Core<T> {
-    fn profile(&self) -> Profile {
-        Profile::of::<T::Scheme>()
+    pub fn key<'a>(&self, bytes: &'a [u8]) -> Key<'a> {
+        Key::new(self.hasher.hash(bytes), bytes)
     }
 
-    fn structure(&self) -> Structure {
-        T::KIND
+    /// The size of the set of that name, if there is one. It needs no pass.
+    pub fn size_of(&self, name: &[u8]) -> Option<u64> {
+        let reading = Cell::new(None);
+        self.catalog
+            .inspect(self.key(name), |set| set.live_size(Moment::new(&self.clock, &reading)))
     }
 
-    fn uses_membarrier(&self) -> bool {
-        self.domain.uses_membarrier()
+    /// The memory outside nodes: shells, heads, the catalog and timers.
+    pub fn index_bytes(&self) -> u64 {
+        self.catalog.bytes() + self.timers.bytes()
     }
 
-    fn stats(&self) -> Stats {
-        self.domain.stats()
+    /// Active, retired and pooled nodes, and the index.
+    pub fn held_bytes(&self) -> u64 {
+        let stats = self.nodes.stats();
+        stats.active_bytes + stats.retired_bytes + stats.pooled_bytes + self.index_bytes()
     }
 
-    fn catalog(&self) -> &dyn Catalog {
-        &*self.sets
+    /// How many more bytes the store would hold with these members, each given by its length, and
+    /// with a set of that name if it has none.
+    pub fn cost<'a>(
+        &self,
+        set: Option<&[u8]>,
+        members: impl Iterator<Item = (usize, Content<'a>)>,
+    ) -> u64 {
+        let mut timers = 0;
+        let mut members = members.inspect(|(_, it)| timers += u64::from(it.deadline.is_some()));
+        let nodes = self.nodes.cost(&mut members);
+        let new_set = set.filter(|name| self.size_of(name).is_none());
+        let heads = (self.initial_shards - 1) * self.nodes.head_bytes();
+        nodes + timers * TIMER_BYTES + new_set.map_or(0, |name| Set::footprint(name) + heads)
     }
 
-    fn cost(&self, set: &str, items: &[Item]) -> u64 {
-        let shapes = items.iter().flat_map(|item| {
-            let content: Content = self.sets.timers.content(item);
-            T::OVERHEAD.into_iter().chain([content.shape::<T::Scheme>(item.member.len(), T::LINKS)])
-        });
-        self.domain.cost(shapes) + self.sets.cost(set, items)
-    }
-
-    fn worker(self: Arc<Self>) -> Box<dyn Worker> {
-        Box::new(worker::Registered::new(self))
-    }
-
-    fn chores(self: Arc<Self>) -> Box<dyn FnMut() -> bool> {
-        let mut chores = chores::Chores::new(self);
-        Box::new(move || chores.run())
-    }
-}
-
-type Built = Result<Arc<dyn Engine>, OpenError>;
-
-pub(crate) fn build<T: Algorithm>(config: &Config) -> Built {
-    if const { is_built(T::Scheme::NAME) } {
-        Ok(Arc::new(Core::<T>::new(config)?))
-    } else {
-        let reason = eraset_schemes::Unavailable("a build without ONLY_SCHEMES");
-        Err(OpenError::Unavailable { scheme: T::Scheme::NAME, reason })
-    }
-}
-
-/// `ONLY_SCHEMES=hp,ebr cargo build` leaves the other schemes out, for a quicker edit loop.
-const fn is_built(scheme: &str) -> bool {
-    let Some(list) = option_env!("ONLY_SCHEMES") else { return true };
-    let (list, name) = (list.as_bytes(), scheme.as_bytes());
-    let (mut at, mut length, mut same) = (0, 0, true);
-    while at <= list.len() {
-        if at == list.len() || list[at] == b',' {
-            if same && length == name.len() {
-                return true;
-            }
-            (length, same) = (0, true);
-        } else {
-            same &= length < name.len() && name[length] == list[at];
-            length += 1;
-        }
-        at += 1;
-    }
-    list.is_empty()
-}
-
-/// Builds the engine for the structure that a configuration names.
-pub(crate) struct Choose<'a>(pub &'a Config);
-
-impl Visitor for Choose<'_> {
-    type Output = Built;
-
-    fn visit<S: Scheme>(self) -> Built {
-        match self.0.structure.unwrap_or(Structure::HarrisScot) {
-            structure @ Structure::Harris => {
-                Err(OpenError::UnsafePair { scheme: Profile::of::<S>(), structure })
-            }
-            Structure::HarrisScot => build::<ScotList<S>>(self.0),
-            Structure::Michael => build::<MichaelList<S>>(self.0),
-            Structure::Bst => build::<Tree<S>>(self.0),
-        }
-    }
-
-    fn visit_wide<S: WidelyApplicable>(self) -> Built {
-        match self.0.structure {
-            None | Some(Structure::Harris) => build::<HarrisList<S>>(self.0),
-            Some(_) => self.visit::<S>(),
-        }
+    /// How many keys have a deadline of their own.
+    pub fn expiring_keys(&self) -> u64 {
+        (self.expiring_strings.sum() + self.expiring_sets.load(Relaxed)).max(0) as u64
     }
 }

@@ -1,125 +1,98 @@
-//! When members expire. The cost follows the number of members that have a deadline.
+//! The writers' side of expiry: telling the janitor when to look, and where.
 //!
-//! Writers only queue events, and the janitor keeps the schedule. Events are counts, which commute,
-//! so it does not matter if a node's removal is queued before its insertion. A renewed or removed
-//! member leaves no timer behind.
+//! A timer only says to look. One that finds its member renewed moves on to the new deadline, so a
+//! renewal to a later time adds nothing, and a removal cancels nothing. The members of a small set
+//! share one timer, its [`due`](Set::due) second, at which the whole set is swept.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
-use std::num::NonZeroU64;
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::mem;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
-use crossbeam_queue::SegQueue;
+use crossbeam_utils::CachePadded;
 
-use super::set::Set;
-use crate::Item;
-use crate::structure::{Content, Summary};
+use super::clock::{Deadline, second_after};
+use super::set::{Flag, Set};
+use super::stripes::STRIPES;
 
-/// About what one timer takes in the schedule.
-pub(super) const TIMER_BYTES: u64 = 72;
+pub(super) const TIMER_BYTES: u64 = size_of::<Timer>() as u64;
 
-/// Nanoseconds on the monotonic clock, counted from just before the store opened.
-type Deadline = NonZeroU64;
+/// The most members that share one timer.
+const SMALL: i32 = 32;
 
-struct Event<L> {
-    set: Arc<Set<L>>,
-    order: u64,
-    deadline: Deadline,
-    change: i32,
+const TICK_MILLIS: u64 = 64;
+const PREFIX_BITS: u32 = 28;
+
+/// A tick of the clock, and the first bits of the orders to look at then. Timers sort by time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Timer(u64);
+
+impl Timer {
+    pub fn new(deadline: Deadline, order: u64) -> Self {
+        let tick = (deadline.get() / TICK_MILLIS + 1).min(u64::MAX >> PREFIX_BITS);
+        Self(tick << PREFIX_BITS | order >> (64 - PREFIX_BITS))
+    }
+
+    /// When its deadline has passed for certain.
+    pub fn time(self) -> u64 {
+        (self.0 >> PREFIX_BITS) * TICK_MILLIS
+    }
+
+    /// The first and the last order that it stands for.
+    pub fn orders(self) -> (u64, u64) {
+        let first = self.0 << (64 - PREFIX_BITS);
+        (first, first | u64::MAX >> PREFIX_BITS)
+    }
 }
 
-pub(crate) struct Timers<L> {
-    origin: Instant,
-    events: SegQueue<Event<L>>,
-    scheduled: AtomicUsize,
+/// A second, and the id of a set that is due then.
+pub(super) type Wake = (u32, u32);
+
+/// What has been asked for since the janitor last looked.
+#[derive(Default)]
+pub(super) struct Inbox {
+    /// With the ids of their sets.
+    pub timers: Vec<(u32, Timer)>,
+    pub wakes: Vec<Wake>,
 }
 
-impl<L> Timers<L> {
-    pub fn new() -> Self {
-        Self { origin: Instant::now(), events: SegQueue::new(), scheduled: AtomicUsize::new(0) }
-    }
+#[derive(Default)]
+pub(super) struct Timers {
+    inboxes: [CachePadded<Mutex<Inbox>>; STRIPES],
+    /// What the janitor's schedule takes.
+    bytes: AtomicU64,
+}
 
-    fn after(&self, ttl: Duration) -> Deadline {
-        let nanos = self.origin.elapsed().saturating_add(ttl).as_nanos();
-        Deadline::MIN.saturating_add(nanos.try_into().unwrap_or(u64::MAX))
-    }
-
-    pub fn now(&self) -> Deadline {
-        self.after(Duration::ZERO)
-    }
-
-    /// What a node for `item` holds, if its time to live starts now.
-    #[inline]
-    pub fn content<'a>(&self, item: &Item<'a>) -> Content<'a> {
-        Content {
-            value: item.value.map(str::as_bytes),
-            deadline: item.ttl.map(|ttl| self.after(ttl)),
+impl Timers {
+    /// Call it after a member of this order and deadline has gone in.
+    pub fn arm(&self, thread: usize, set: &Set, order: u64, deadline: Deadline) {
+        if set.has_at_most(SMALL) {
+            set.raise(Flag::Loose);
+            self.wake(thread, set, deadline);
+        } else {
+            let timer = (set.id, Timer::new(deadline, order));
+            self.inboxes[thread % STRIPES].lock().unwrap().timers.push(timer);
         }
     }
 
-    #[inline]
-    pub fn has_expired(&self, node: Summary) -> bool {
-        node.deadline.is_some_and(|deadline| deadline <= self.now())
-    }
-
-    pub fn time_left(&self, deadline: Deadline) -> Duration {
-        let left = Duration::from_nanos(deadline.get().saturating_sub(self.now().get()));
-        left.max(Duration::from_millis(1))
-    }
-
-    /// Records that a node of this order has come (1) or gone (-1).
-    #[inline]
-    pub fn record(&self, set: &Arc<Set<L>>, order: u64, deadline: Option<Deadline>, change: i32) {
-        if let Some(deadline) = deadline {
-            self.queue(Event { set: set.clone(), order, deadline, change });
+    /// Has the janitor look at `set` once `deadline` has passed, if not before.
+    pub fn wake(&self, thread: usize, set: &Set, deadline: Deadline) {
+        let second = second_after(Some(deadline));
+        // Either the janitor's reset of `due` comes first, or its sweep sees what was written.
+        if second < set.due.fetch_min(second, AcqRel) {
+            self.inboxes[thread % STRIPES].lock().unwrap().wakes.push((second, set.id));
         }
     }
 
-    #[inline(never)]
-    fn queue(&self, event: Event<L>) {
-        self.events.push(event);
+    pub fn take(&self) -> impl Iterator<Item = Inbox> {
+        self.inboxes.iter().map(|inbox| mem::take(&mut *inbox.lock().unwrap()))
     }
 
     pub fn bytes(&self) -> u64 {
-        (self.events.len() + self.scheduled.load(Relaxed)) as u64 * TIMER_BYTES
-    }
-}
-
-/// A deadline, a set's generation and an order.
-type Timer = (Deadline, u64, u64);
-
-/// For each timer, how many nodes it stands for, and their set.
-pub(super) struct Schedule<L>(BTreeMap<Timer, (i32, Arc<Set<L>>)>);
-
-impl<L> Schedule<L> {
-    pub fn new() -> Self {
-        Self(BTreeMap::new())
+        self.bytes.load(Relaxed)
     }
 
-    /// Takes in up to `most` events, and says whether there are more.
-    pub fn catch_up(&mut self, timers: &Timers<L>, most: usize) -> bool {
-        for event in std::iter::from_fn(|| timers.events.pop()).take(most) {
-            match self.0.entry((event.deadline, event.set.generation, event.order)) {
-                Entry::Vacant(entry) => drop(entry.insert((event.change, event.set))),
-                Entry::Occupied(entry) if entry.get().0 + event.change == 0 => drop(entry.remove()),
-                Entry::Occupied(mut entry) => entry.get_mut().0 += event.change,
-            }
-        }
-        timers.scheduled.store(self.0.len(), Relaxed);
-        !timers.events.is_empty()
-    }
-
-    /// The next set and order that may hold an expired node.
-    pub fn pop_due(&mut self, now: Deadline) -> Option<(Arc<Set<L>>, u64)> {
-        loop {
-            let ((_, _, order), (nodes, set)) =
-                self.0.first_entry().filter(|entry| entry.key().0 <= now)?.remove_entry();
-            if nodes > 0 {
-                return Some((set, order));
-            }
-        }
+    pub fn report(&self, bytes: u64) {
+        self.bytes.store(bytes, Relaxed);
     }
 }

@@ -8,8 +8,8 @@ pub const INFINITE_ORDER: u64 = ORDER_MASK;
 
 /// A 52-bit order, and a member to break ties. The store's order is a keyed hash; any number will do.
 ///
-/// Tied members are sorted by length and then word by word. No member is empty, so an empty one
-/// sorts before all others of its order.
+/// Tied members are sorted by length and then word by word, so the empty member is the first
+/// of its order.
 #[derive(Clone, Copy, Debug)]
 pub struct Key<'a> {
     pub(super) order: u64,
@@ -25,7 +25,7 @@ impl<'a> Key<'a> {
         Self { order: order.min(INFINITE_ORDER - 1) & ORDER_MASK, member, above: false }
     }
 
-    /// The key before every member of `order`.
+    /// The lowest key of `order`.
     #[inline]
     pub fn start_of(order: u64) -> Self {
         Self::new(order, &[])

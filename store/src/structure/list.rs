@@ -6,7 +6,7 @@
 //! its replacement, so that no reader finds a gap.
 //!
 //! All of a set's shards are one list, in split order (Shalev and Shavit, 2006): a shard's head is
-//! linked in like a node that is never removed. A link to a head holds the head's position as an
+//! linked in like a node that no operation removes. A link to a head holds the head's position as an
 //! immediate, so a search knows that it has run off its shard without reading any further.
 
 use std::cmp::Ordering;
@@ -293,12 +293,13 @@ impl<V: Variant> Algorithm for V {
         find::<V, false>(cx, head, key).found()
     }
 
-    fn seek(cx: &mut Context<V::Scheme, impl Probe>, mut key: Key) -> Option<Ptr> {
+    fn seek(cx: &mut Context<V::Scheme, impl Probe>, mut key: Key, last: u64) -> Option<Ptr> {
         let mut head = start::<V>(cx, key);
         loop {
             match find::<V, false>(cx, head, key).right {
                 right if right == END => return None,
                 right if right.node().is_some() => return Some(right),
+                position if position.bits() > last => return None,
                 position => {
                     key = Key::start_of(position.bits());
                     head = cross(cx, position).unwrap_or(head);
@@ -342,6 +343,26 @@ impl<V: Variant> Algorithm for V {
     ) -> bool {
         // SAFETY: the contract is the same.
         unsafe { mark::<V>(cx, window, key, window.after) }
+    }
+
+    unsafe fn close(cx: &mut Context<V::Scheme, impl Probe>, position: u64) {
+        // SAFETY: the head's level has been seen, and heads outlive the context.
+        let (head, edge, parent) = unsafe {
+            let head = cx.heads.at(position);
+            (head, Edge::root(head.link), Edge::root(cx.heads.parent(head).link))
+        };
+        while is_open(head.link) {
+            let key = Key::start_of(position);
+            // SAFETY: `traverse` only reads.
+            let window = unsafe { cx.guard.read(|reader| traverse::<V>(reader, parent, key, &())) };
+            if window.first != window.right {
+                unlink(cx, &window);
+            } else if let Some(first) = cx.guard.peek(edge)
+                && window.left.cas(Ptr::immediate(position), first)
+            {
+                edge.set(Ptr::NULL);
+            }
+        }
     }
 
     /// Follows the list through its heads. Going by the heads alone would miss the nodes behind one

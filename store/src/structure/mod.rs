@@ -1,6 +1,6 @@
 //! The lock-free structures, each written once for every scheme, and the nodes that they hold.
-//! All of the crate's unsafe code is in here.
 
+mod access;
 mod heads;
 mod key;
 mod list;
@@ -15,13 +15,14 @@ mod tree;
 
 use std::ops::ControlFlow;
 
-use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
+use eraset_schemes::{Block, Gate, Guard, Ptr, Scheme, Shape};
 
-pub use heads::Heads;
+pub use access::{Access, Nodes, Reach, new_nodes};
+pub use heads::{BASE_LEVEL, Heads, RawHeads};
 pub use key::Key;
 pub use list::{HarrisList, MichaelList, ScotList, Variant};
 pub use node::{Content, Summary};
-pub use operation::{Copied, Operation, Owner, Sharded, new_domain};
+pub use operation::{Copied, Decide, Operation, Owner, Step, new_domain};
 pub use specimen::{Specimen, harris_list_even_if_unsafe};
 pub use tree::Tree;
 
@@ -60,6 +61,27 @@ pub trait Probe {
 
 impl Probe for () {}
 
+/// Parks a traversal after each load until it is released. A scheme that sends the thread back
+/// finds it parked again.
+#[derive(Default)]
+pub struct Park {
+    pub arrived: Gate,
+    pub released: Gate,
+}
+
+impl Park {
+    pub fn hold(&self) {
+        self.arrived.open();
+        self.released.wait();
+    }
+}
+
+impl Probe for Park {
+    fn loaded(&self, _: Ptr) {
+        self.hold();
+    }
+}
+
 /// One call's view of a set.
 pub struct Context<'a, 'g, S: Scheme, P> {
     heads: &'a Heads<S::Link>,
@@ -87,8 +109,8 @@ pub trait Algorithm: Sized + 'static {
     /// The node that holds `key`.
     fn lookup(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> Option<Ptr>;
 
-    /// The first node at or above `key`.
-    fn seek(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> Option<Ptr>;
+    /// The first node at or above `key`. It need not look beyond the order `last`.
+    fn seek(cx: &mut Context<Self::Scheme, impl Probe>, key: Key, last: u64) -> Option<Ptr>;
 
     /// Where a write to `key` belongs, and the node that holds it.
     fn search(cx: &mut Context<Self::Scheme, impl Probe>, key: Key) -> (Self::Window, Option<Ptr>);
@@ -115,6 +137,14 @@ pub trait Algorithm: Sized + 'static {
         window: Self::Window,
         key: Key,
     ) -> bool;
+
+    /// Takes the head at `position` out, as if its shard had never split off.
+    ///
+    /// # Safety
+    ///
+    /// No other thread is using the set. The head is of the highest level that has any linked in,
+    /// and searches no longer start from that level.
+    unsafe fn close(cx: &mut Context<Self::Scheme, impl Probe>, position: u64);
 
     /// Visits every node.
     ///

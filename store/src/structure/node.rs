@@ -36,14 +36,14 @@ const HAS_DEADLINE: u64 = 1 << 17;
 const VALUE_SHIFT: u32 = 40;
 
 /// What a node holds besides its key.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Content<'a> {
     pub value: Option<&'a [u8]>,
     pub deadline: Option<NonZeroU64>,
 }
 
 /// What a write needs to know of the node that it has found.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
     pub has_value: bool,
     pub deadline: Option<NonZeroU64>,
@@ -251,27 +251,43 @@ impl<S: Scheme> Node<S> {
     }
 
     pub fn member<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Vec<u8>, E> {
-        // SAFETY: the layout is valid.
+        let mut member = Vec::new();
+        self.member_into(&mut member, validate).map(|()| member)
+    }
+
+    pub fn member_into<E>(
+        &self,
+        into: &mut Vec<u8>,
+        validate: impl Fn() -> Result<(), E>,
+    ) -> Result<(), E> {
+        // SAFETY: the layout is valid, so these words are inside the node.
         self.read(validate, |layout| unsafe {
-            self.copy(layout.member_at(), layout.member_length())
+            copy(self.words.add(layout.member_at()), layout.member_length(), into);
         })
     }
 
-    pub fn value<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Vec<u8>, E> {
-        // SAFETY: the layout is valid.
-        self.read(validate, |layout| unsafe { self.copy(layout.value_at(), layout.value_length()) })
+    pub fn value_into<E>(
+        &self,
+        into: &mut Vec<u8>,
+        validate: impl Fn() -> Result<(), E>,
+    ) -> Result<(), E> {
+        // SAFETY: the layout is valid, so these words are inside the node.
+        self.read(validate, |layout| unsafe {
+            copy(self.words.add(layout.value_at()), layout.value_length(), into);
+        })
     }
+}
 
-    /// # Safety
-    ///
-    /// The bytes are inside the node.
-    unsafe fn copy(&self, at: usize, length: usize) -> Vec<u8> {
-        // SAFETY: the node is padded to whole words.
-        let words = (0..length.div_ceil(8)).map(|i| unsafe { self.word(at + i) }.to_le_bytes());
-        let mut bytes = words.collect::<Vec<_>>().into_flattened();
-        bytes.truncate(length);
-        bytes
+/// # Safety
+///
+/// The words that hold `length` bytes can be read at `from`.
+unsafe fn copy(from: NonNull<AtomicU64>, length: usize, into: &mut Vec<u8>) {
+    into.resize(length.next_multiple_of(8), 0);
+    for (i, word) in into.as_chunks_mut().0.iter_mut().enumerate() {
+        // SAFETY: the contract is the same.
+        *word = unsafe { from.add(i).as_ref() }.load(Relaxed).to_le_bytes();
     }
+    into.truncate(length);
 }
 
 /// `bytes` as a node stores them.

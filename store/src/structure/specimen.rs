@@ -1,13 +1,14 @@
 //! One bare structure in a domain of its own, over a quarantine: for the theorem and the models.
 
 use std::marker::PhantomData;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use eraset_schemes::{Domain, Edge, Handle, Link, Ptr, Quarantine, Scheme, Tuning, Unavailable};
 
 use super::list::{MARKED, Variant};
 use super::node::Node;
-use super::{Algorithm, Heads, LinkOf, Operation, Owner, Probe, Sharded, new_domain};
+use super::{Algorithm, Heads, LinkOf, Operation, Owner, Probe, RawHeads, new_domain};
 use crate::Structure;
 
 /// Harris's list under any scheme, safe or not. Only a [`Specimen`] can hold one.
@@ -19,17 +20,9 @@ unsafe impl<S: Scheme> Variant for UncheckedHarrisList<S> {
     const KIND: Structure = Structure::Harris;
 }
 
-struct Alone<L>(Arc<Heads<L>>);
-
-impl<L: Link> Sharded<L> for Heads<L> {
-    fn heads(&self) -> &Heads<L> {
-        self
-    }
-}
-
-impl<L: Link> Owner<L> for Alone<L> {
-    fn everything(&self) -> Vec<Arc<impl Sharded<L>>> {
-        vec![self.0.clone()]
+impl<L: Link> Owner for Heads<L> {
+    fn each(&self, visit: &mut dyn FnMut(&RawHeads) -> ControlFlow<()>) -> ControlFlow<()> {
+        visit(self.raw())
     }
 }
 
@@ -51,7 +44,7 @@ impl<T: Algorithm> Specimen<T> {
         let (heads, quarantine) = (Arc::new(Heads::new()), Arc::new(Quarantine::default()));
         let mut tuning = Tuning::default();
         (tuning.batch, tuning.quarantine) = (batch, Some(quarantine.clone()));
-        let domain = new_domain::<T>(tuning, Arc::new(Alone(heads.clone())))?;
+        let domain = new_domain::<T>(tuning, heads.clone())?;
         Ok(Self { domain, heads, quarantine })
     }
 

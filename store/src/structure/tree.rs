@@ -251,10 +251,13 @@ impl<S: Scheme> Algorithm for Tree<S> {
     }
 
     /// If the leaf is too small, the next is the first at or above the last left turn's key.
-    fn seek(cx: &mut Context<S, impl Probe>, key: Key) -> Option<Ptr> {
+    fn seek(cx: &mut Context<S, impl Probe>, key: Key, last: u64) -> Option<Ptr> {
         let mut further: Option<(u64, Vec<u8>)> = None;
         loop {
             let key = further.as_ref().map_or(key, |(order, member)| Key::new(*order, member));
+            if key.order > last {
+                return None;
+            }
             let window = find::<S, true>(cx, key);
             if window.verdict.is_ge() && window.leaf.node().is_some() {
                 return Some(window.leaf);
@@ -312,6 +315,10 @@ impl<S: Scheme> Algorithm for Tree<S> {
             }
         }
         true
+    }
+
+    unsafe fn close(_: &mut Context<S, impl Probe>, _: u64) {
+        unreachable!("trees do not split, and so do not merge");
     }
 
     unsafe fn trace(

@@ -6,7 +6,7 @@ use eraset_schemes::Life;
 
 use super::stage::{Actor, Pause, Seen, Stage};
 use super::{Execution, Outcome, Step, Story};
-use crate::stall::Park;
+use crate::structure::Park;
 
 /// How many scans run while thread A is stalled: more than any scheme needs to free what it can.
 const SCANS: usize = 8;

@@ -6,7 +6,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use eraset_schemes::{Handle, Life, Ptr, Quarantine, Scheme, Visitor};
 
 use super::Node;
-use crate::stall::Park;
+use crate::structure::Park;
 use crate::structure::{Content, Key, Probe, Specimen, Variant, harris_list_even_if_unsafe};
 use crate::{OpenError, ScotList};
 

@@ -1,0 +1,112 @@
+//! Keeping each set's heads in proportion to its members, and forgetting sets that have none.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Acquire;
+use std::time::{Duration, Instant};
+
+use super::expiry::Expiry;
+use super::{Chores, Pace, SLICE};
+use crate::engine::set::{Flag, Set};
+use crate::engine::{Alone, Worker};
+use crate::structure::BASE_LEVEL;
+
+/// How long the others are kept waiting for one that is slow to stand aside.
+const PATIENCE: Duration = Duration::from_millis(2);
+
+/// How many shards are merged while the others stand aside: under a millisecond of work.
+const MERGED: u64 = 16 << 10;
+
+#[derive(Default)]
+pub struct Index {
+    /// Sets that have just been split, each with the order up to which its new heads are linked in.
+    opening: VecDeque<(Arc<Set>, u64)>,
+    /// Sets that have too many heads, by address.
+    merging: BTreeMap<usize, Merge>,
+    /// The others get at least as much time as they have given.
+    leave_alone_until: Option<Instant>,
+}
+
+struct Merge {
+    set: Arc<Set>,
+    /// The level that it has gone down to, and the next shard of that level to join.
+    progress: Option<(u32, u64)>,
+}
+
+impl Index {
+    pub(super) fn run(&mut self, worker: &mut Worker, expiry: &mut Expiry) -> Pace {
+        self.split(worker).max(self.shrink(worker, expiry))
+    }
+
+    fn split(&mut self, worker: &mut Worker) -> Pace {
+        if let Some(set) = worker.engine.crowded.pop() {
+            // Outside the gate, as it is slow. Only this thread takes heads away.
+            worker.reserve(&set, set.size());
+            set.lower(Flag::Crowded);
+            self.opening.push_back((set, 0));
+        }
+        let Some((set, from)) = self.opening.pop_front() else { return Pace::Idle };
+        let _pass = worker.enter();
+        if !set.is_dropped() {
+            self.opening.extend(worker.open_shards(&set, from, SLICE).map(|rest| (set, rest)));
+        }
+        Pace::Now
+    }
+
+    fn shrink(&mut self, worker: &mut Worker, expiry: &mut Expiry) -> Pace {
+        let (nominees, started) = (&worker.engine.nominees, Instant::now());
+        if nominees.is_empty() && self.merging.is_empty() {
+            return Pace::Idle;
+        }
+        if self.leave_alone_until.is_some_and(|until| started < until) {
+            return Pace::Soon;
+        }
+        let Some(alone) = worker.try_alone(PATIENCE) else {
+            self.leave_alone_until = Some(Instant::now() + 4 * PATIENCE);
+            return Pace::Soon;
+        };
+        for set in (0..SLICE).map_while(|_| nominees.pop()) {
+            set.lower(Flag::Nominated);
+            if !worker.forget_if_empty(&alone, &set) {
+                set.rescale(&alone);
+                expiry.review(&set);
+                let address = Arc::as_ptr(&set).addr();
+                self.merging.entry(address).or_insert(Merge { set, progress: None });
+            }
+        }
+        let mut budget = MERGED;
+        self.merging.retain(|_, merge| budget == 0 || merge.advance(worker, &alone, &mut budget));
+        let is_done = nominees.is_empty() && budget > 0;
+        let rest = if is_done { Chores::TICK / 2 } else { started.elapsed() };
+        self.leave_alone_until = Some(Instant::now() + rest);
+        if is_done { Pace::Idle } else { Pace::Soon }
+    }
+}
+
+impl Merge {
+    /// Says whether there is more to do.
+    fn advance(&mut self, worker: &mut Worker, _: &Alone, budget: &mut u64) -> bool {
+        let Self { set, progress } = self;
+        while *budget > 0 && !set.is_dropped() {
+            if set.stalls.load(Acquire) > 0 {
+                return true;
+            }
+            let present = set.heads.level();
+            let is_sparse = present > BASE_LEVEL && 4 * set.size() < set.heads.shards();
+            let (level, next) = match progress.take() {
+                // If it has grown meanwhile, searches link the heads in again as they need them.
+                Some((level, next)) if level == present => (level, next),
+                _ if is_sparse && worker.engine.splits => (present - 1, 0),
+                _ => return false,
+            };
+            let end = (next + *budget).min(1 << level);
+            // SAFETY: the other threads stand aside, and none is stalled in this set. Only this
+            // thread lowers the level, and it has finished with each level above.
+            let freed = unsafe { worker.local.access.merge(&set.heads, level, next..end) };
+            worker.engine.catalog.sub_bytes(freed as u64);
+            *budget -= end - next;
+            *progress = (end < 1 << level).then_some((level, end));
+        }
+        !set.is_dropped()
+    }
+}

@@ -1,0 +1,60 @@
+//! The background work, in slices, so that no one kind of it holds up the others or the gate.
+
+mod burial;
+mod expiry;
+#[allow(unsafe_code)]
+mod index;
+mod schedule;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use self::burial::Burial;
+use self::expiry::Expiry;
+use self::index::Index;
+use super::Engine;
+use super::worker::Thread;
+
+/// How many members one slice visits, and how many shards it opens.
+const SLICE: usize = 1024;
+
+/// How soon there is more to do.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Pace {
+    Idle,
+    /// Once the others have had their turn.
+    Soon,
+    Now,
+}
+
+pub(crate) struct Chores {
+    thread: Thread,
+    expiry: Expiry,
+    index: Index,
+    burial: Burial,
+}
+
+impl Chores {
+    /// The pause when there is nothing to do.
+    pub const TICK: Duration = Duration::from_millis(50);
+
+    pub fn new(engine: &Arc<Engine>) -> Self {
+        let (expiry, index, burial) = Default::default();
+        Self { thread: Thread::new(engine), expiry, index, burial }
+    }
+
+    /// Does a slice of each kind, and returns how long to pause.
+    pub fn run(&mut self) -> Duration {
+        let worker = &mut self.thread.worker();
+        let pace = (self.expiry.run(worker))
+            .max(self.index.run(worker, &mut self.expiry))
+            .max(self.burial.run(worker, &mut self.expiry));
+        // While it is busy, this thread reclaims in full batches like any other.
+        match pace {
+            Pace::Now => Duration::ZERO,
+            _ if self.thread.flush() => Duration::ZERO,
+            Pace::Soon => Duration::from_millis(1),
+            Pace::Idle => Self::TICK,
+        }
+    }
+}

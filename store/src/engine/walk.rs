@@ -1,0 +1,128 @@
+//! Walking a set in order, one guard a member, so that a long walk pins nothing. The caller is
+//! inside the gate.
+
+use std::mem;
+use std::ops::ControlFlow::{self, Break, Continue};
+use std::sync::Arc;
+
+use super::set::Set;
+use super::worker::Worker;
+use crate::structure::{Copied, Key, Reach};
+
+/// How many shards one slice may cross, however empty they are.
+const SLICE_SHARDS: u64 = 8192;
+
+/// How many expired members a search for a live one removes. It only skims the rest.
+const MOST_REMOVALS: usize = 512;
+
+impl Reach {
+    /// To the end of the set.
+    pub fn all(with_value: bool) -> Self {
+        Self { last: u64::MAX, with_value }
+    }
+
+    /// As far as a short while can take a walk from `first`.
+    pub fn slice(set: &Set, first: u64, with_value: bool) -> Self {
+        let within_shard = u64::MAX >> set.heads.level();
+        let last = first.saturating_add(within_shard.saturating_mul(SLICE_SHARDS)) | within_shard;
+        Self { last, with_value }
+    }
+}
+
+impl Worker<'_> {
+    /// Shows `visit` each node from `first` on, expired or not, until it breaks.
+    pub fn walk<B>(
+        &mut self,
+        set: &Set,
+        first: Key,
+        reach: Reach,
+        mut visit: impl FnMut(&mut Self, &mut Copied) -> ControlFlow<B>,
+    ) -> Option<B> {
+        self.with_buffer(|worker, node| {
+            worker.with_buffer(|worker, previous| {
+                let mut is_there = worker.local.access.next(&set.heads, first, reach, node);
+                while is_there {
+                    if let Break(reason) = visit(worker, node) {
+                        return Some(reason);
+                    }
+                    mem::swap(node, previous);
+                    let from = previous.key().just_above();
+                    is_there = worker.local.access.next(&set.heads, from, reach, node);
+                }
+                None
+            })
+        })
+    }
+
+    /// Walks from the order `first` until the costs that `visit` returns have used up `budget`, and
+    /// returns the order to go on from. It never stops between two members of one order.
+    pub fn walk_slice(
+        &mut self,
+        set: &Set,
+        first: u64,
+        reach: Reach,
+        budget: &mut usize,
+        mut visit: impl FnMut(&mut Self, &mut Copied) -> usize,
+    ) -> Option<u64> {
+        let mut previous = None;
+        let stopped = self.walk(set, Key::start_of(first), reach, |worker, node| {
+            if previous.replace(node.order).is_some_and(|it| it != node.order) && *budget == 0 {
+                return Break(node.order);
+            }
+            *budget = budget.saturating_sub(visit(worker, node));
+            Continue(())
+        });
+        stopped.or(reach.last.checked_add(1))
+    }
+
+    /// Whether a node that a walk has copied stands for a live member. A copy may expire although
+    /// its member was renewed in time, so such a one is read again.
+    pub fn is_alive(&mut self, set: &Arc<Set>, node: &mut Copied) -> bool {
+        if !self.moment.is_past(node.summary.deadline) {
+            return true;
+        }
+        self.with_buffer(|worker, renewed| {
+            let is_renewed = worker.read(set, node.key(), renewed);
+            if is_renewed {
+                mem::swap(node, renewed);
+            }
+            is_renewed
+        })
+    }
+
+    /// Shows `visit` each live member, until it breaks.
+    pub fn each<B>(
+        &mut self,
+        set: &Arc<Set>,
+        with_value: bool,
+        mut visit: impl FnMut(&mut Self, &Copied) -> ControlFlow<B>,
+    ) -> Option<B> {
+        self.walk(set, Key::start_of(0), Reach::all(with_value), |worker, node| {
+            if worker.is_alive(set, node) { visit(worker, node) } else { Continue(()) }
+        })
+    }
+
+    /// Whether the set has no member, or only expired ones.
+    pub fn is_empty(&mut self, set: &Arc<Set>) -> bool {
+        if set.size() == 0 || set.is_spent(self.moment) {
+            return true;
+        }
+        let mut removals = 0..MOST_REMOVALS;
+        let find_alive = |worker: &mut Self, node: &mut Copied| {
+            let is_alive = !worker.moment.is_past(node.summary.deadline)
+                || removals.next().is_some() && worker.is_alive(set, node);
+            if is_alive { Break(()) } else { Continue(()) }
+        };
+        set.is_timed() && self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()
+    }
+
+    /// Links in the heads of `count` shards from that of `first`, which spares requests the work.
+    /// Returns the order to go on from.
+    pub fn open_shards(&mut self, set: &Set, first: u64, count: usize) -> Option<u64> {
+        let within_shard = u64::MAX >> set.heads.level();
+        (0..count).try_fold(first, |order, _| {
+            self.local.access.lookup(&set.heads, Key::start_of(order));
+            (order | within_shard).checked_add(1)
+        })
+    }
+}

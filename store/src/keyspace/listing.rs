@@ -1,0 +1,202 @@
+//! Listing members and keys. A cursor is an order, so it holds nothing and survives any change.
+//! Each call does a bounded amount of work, and so may come back empty before the end.
+
+use std::cell::Cell;
+use std::cmp::Reverse;
+use std::ops::ControlFlow::{Break, Continue};
+use std::sync::Arc;
+
+use super::{Error, Held, Keys, Kind, Result};
+use crate::Cursor;
+use crate::engine::{Deadline, Engine, Moment, Set};
+use crate::structure::{Key, Reach};
+
+/// How many expired members one page removes on its way.
+const EXPIRED: usize = 512;
+/// A set this small is scanned in one call, as Redis does.
+const WHOLE: i32 = 128;
+/// A cursor leaves out the bits that no order uses, and so is exact as a JavaScript number.
+const UNUSED_BITS: u32 = 12;
+/// How many sets are read under the register's lock at a time.
+const SETS_AT_ONCE: usize = 1024;
+
+/// A member that was found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Found {
+    /// The member itself.
+    pub member: Vec<u8>,
+    /// Its value and expiry.
+    pub held: Held,
+}
+
+/// Part of a scan.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Listing {
+    /// It may be empty though more follow.
+    pub entries: Vec<Found>,
+    /// Where to go on, unless this is the end.
+    pub next: Option<Cursor>,
+}
+
+/// A set that has members.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SetInfo {
+    /// Its name.
+    pub name: Vec<u8>,
+    /// How many members it has.
+    pub size: u64,
+    /// When the whole set expires, in milliseconds since 1970.
+    pub deadline: Option<u64>,
+}
+
+impl Keys<'_> {
+    /// At most `limit` more members of `set`, and fewer once they pass `max_bytes`. One that is
+    /// present for the whole scan appears exactly once.
+    pub fn page(
+        &mut self,
+        set: &[u8],
+        cursor: Option<&Cursor>,
+        limit: usize,
+        max_bytes: usize,
+    ) -> Result<Listing> {
+        let (store, pass) = (self.worker.engine.identity, self.worker.enter());
+        if cursor.is_some_and(|cursor| cursor.store != store) {
+            return Err(Error::BadCursor);
+        }
+        let set = self.find_set(&pass, set)?.filter(|set| !set.is_spent(self.worker.moment));
+        let Some(set) = set else { return Ok(Listing::default()) };
+        let first = cursor.map_or(Key::start_of(0), |at| Key::new(at.order, &at.member));
+        let reach = Reach::slice(&set, first.order(), true);
+        let (mut entries, mut bytes, mut expired) = (Vec::new(), 0, 0);
+        let mut last_order = first.order();
+        let stopped = self.worker.walk(&set, first, reach, |worker, node| {
+            let is_alive = worker.is_alive(&set, node);
+            let is_full = !entries.is_empty() && (entries.len() >= limit || bytes >= max_bytes);
+            if is_alive && is_full || expired == EXPIRED {
+                let member =
+                    if last_order == node.order { node.member.clone() } else { Vec::new() };
+                return Break(Cursor { store, order: node.order, member });
+            }
+            last_order = node.order;
+            expired += usize::from(!is_alive);
+            if is_alive {
+                bytes += node.member.len() + node.value.len();
+                let held = Held::take(worker.moment, node);
+                entries.push(Found { member: node.member.clone(), held });
+            }
+            Continue(())
+        });
+        let beyond =
+            reach.last.checked_add(1).map(|order| Cursor { store, order, member: Vec::new() });
+        Ok(Listing { entries, next: stopped.or(beyond) })
+    }
+
+    /// About `count` more members of `set`, after the next cursor. Zero starts and ends a scan.
+    pub fn scan_members(
+        &mut self,
+        set: &[u8],
+        cursor: u64,
+        count: usize,
+    ) -> Result<(u64, Vec<Vec<u8>>)> {
+        let pass = self.worker.enter();
+        let Some((set, first)) = self.find_set(&pass, set)?.zip(order_at(cursor)) else {
+            return Ok((0, Vec::new()));
+        };
+        let count = if set.has_at_most(WHOLE) { count.max(WHOLE as usize) } else { count };
+        let mut members = Vec::new();
+        let next = self.scan(&set, first, u64::MAX, count, |member| members.push(member));
+        Ok((cursor_at(next), members))
+    }
+
+    /// The same for keys, of both kinds.
+    pub fn scan_keys(&mut self, cursor: u64, count: usize) -> (u64, Vec<(Vec<u8>, Kind)>) {
+        let (engine, pass, mut keys) = (self.worker.engine, self.worker.enter(), Vec::new());
+        let Some(first) = order_at(cursor).filter(|_| !engine.backlog.is_following()) else {
+            return (0, keys);
+        };
+        let (last, sets) = engine.catalog.range(&pass, first, count.max(1));
+        let strings = engine.catalog.strings(&pass);
+        let next = self.scan(&strings, first, last, count, |name| keys.push((name, Kind::String)));
+        for (order, set) in sets {
+            let name = set.name(&pass);
+            let is_reached = next.is_none_or(|next| order < next);
+            if is_reached && self.live_set(&pass, Key::new(order, &name)).is_some() {
+                keys.push((name, Kind::Set));
+            }
+        }
+        (cursor_at(next), keys)
+    }
+
+    /// Returns the order to go on from.
+    fn scan(
+        &mut self,
+        set: &Arc<Set>,
+        first: u64,
+        last: u64,
+        mut count: usize,
+        mut found: impl FnMut(Vec<u8>),
+    ) -> Option<u64> {
+        let reach = Reach::slice(set, first, false);
+        let reach = Reach { last: reach.last.min(last), ..reach };
+        self.worker.walk_slice(set, first, reach, &mut count, |worker, node| {
+            if worker.is_alive(set, node) {
+                found(node.member.clone());
+            }
+            1
+        })
+    }
+
+    /// The first `limit` sets whose names come after `after`.
+    pub fn sets(&mut self, after: Option<&[u8]>, limit: usize) -> Vec<SetInfo> {
+        sets_after(self.worker.engine, after).take(limit).collect()
+    }
+}
+
+fn order_at(cursor: u64) -> Option<u64> {
+    cursor.checked_mul(1 << UNUSED_BITS)
+}
+
+fn cursor_at(order: Option<u64>) -> u64 {
+    order.map_or(0, |order| order >> UNUSED_BITS)
+}
+
+pub(super) fn random_cursor() -> u64 {
+    cursor_at(Some(fastrand::u64(..)))
+}
+
+/// The sets that have members, in order of name. It needs no pass.
+pub(crate) fn sets_after(engine: &Engine, after: Option<&[u8]>) -> impl Iterator<Item = SetInfo> {
+    let (mut after, mut at_once) = (after.map(<[u8]>::to_vec), 16);
+    let pieces = std::iter::from_fn(move || {
+        let reading = Cell::new(None);
+        let moment = Moment::new(&engine.clock, &reading);
+        let register = engine.catalog.register();
+        let piece = register.bound_after(after.as_deref()).take(at_once).map(|(name, set)| {
+            let deadline = set.deadline().map(Deadline::get);
+            SetInfo { name: name.into(), size: set.live_size(moment), deadline }
+        });
+        let piece: Vec<_> = piece.collect();
+        (after, at_once) = (Some(piece.last()?.name.clone()), SETS_AT_ONCE.min(2 * at_once));
+        Some(piece)
+    });
+    pieces.flatten().filter(|set| set.size > 0)
+}
+
+pub(crate) fn largest_sets(engine: &Engine, limit: usize) -> Vec<SetInfo> {
+    let keep_largest = |sets: &mut Vec<SetInfo>| {
+        sets.sort_by_key(|set| Reverse(set.size));
+        sets.truncate(limit);
+    };
+    let mut largest = Vec::new();
+    for set in sets_after(engine, None) {
+        largest.push(set);
+        if largest.len() / 2 > limit {
+            keep_largest(&mut largest);
+        }
+    }
+    keep_largest(&mut largest);
+    largest
+}
