@@ -10,9 +10,9 @@ use crate::schemes::{Ebr, He, Hp, Hyaline, HyalineS, Ibr, Leak, Ptb, Qsense, Rc,
 /// # Safety
 ///
 /// Its [`load`](Scheme::load) protects without a call of [`read`](Scheme::read), until the slot is
-/// reused or the operation ends. It frees nodes only between operations, is not
-/// [`POOLED`](Scheme::POOLED), and gives pointers no [birth](Scheme::born). Between operations, a
-/// thread's state may pass to another thread.
+/// reused or the operation ends, and it protects a local node as it does a reachable one. It frees
+/// nodes only between operations, is not [`POOLED`](Scheme::POOLED), and gives pointers no
+/// [birth](Scheme::born). Between operations, a thread's state may pass to another thread.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not an easy scheme",
     note = "it rolls operations back, which a reference to a value would not survive"

@@ -65,12 +65,29 @@ impl<'d, T, S: Easy, const LINKS: usize> Guard<'d, T, S, LINKS> {
     #[inline]
     #[track_caller]
     pub(super) unsafe fn load(&self, edge: Edge<S>) -> Shared<'_, T, S, LINKS> {
+        // SAFETY: the contract is the same.
+        unsafe { self.load_after(edge, || ()) }
+    }
+
+    /// Calls `prepare` between taking a slot, which may panic, and loading.
+    ///
+    /// # Safety
+    ///
+    /// As for [`load`](Self::load).
+    #[inline]
+    #[track_caller]
+    pub(super) unsafe fn load_after(
+        &self,
+        edge: Edge<S>,
+        prepare: impl FnOnce(),
+    ) -> Shared<'_, T, S, LINKS> {
         let (mut slot, mut bit) = (Slot::FIRST, 0);
         if S::SLOTTED {
             let Some(free) = Slot::outside(self.slots.get()) else { out_of_slots(S::NAME) };
             (slot, bit) = (free, 1 << free.index());
             self.slots.set(self.slots.get() | bit);
         }
+        prepare();
         // SAFETY: the seat is taken, and the slot stays the pointer's own until it is dropped.
         unsafe {
             let Ok(ptr) = S::load(&*self.seat.thread(), slot, edge);

@@ -120,6 +120,20 @@ impl<'g, T, S: Easy, const LINKS: usize, Place> Link<'g, T, S, LINKS, Place> {
         unsafe { node.publish(self.guard, cas) }
     }
 
+    /// As [`insert`](Self::insert), and returns the node that it has linked in, protected.
+    #[inline(always)]
+    #[track_caller]
+    pub fn insert_and_hold<'n>(
+        self,
+        next: &Shared<T, S, LINKS>,
+        node: Owned<'n, T, S, LINKS>,
+        via: usize,
+    ) -> Result<Shared<'n, T, S, LINKS>, Owned<'n, T, S, LINKS>> {
+        // SAFETY: it is let out only once the node is published.
+        let held = unsafe { node.protect(via) };
+        self.insert(next, node, via).map(|()| held)
+    }
+
     /// If the link holds `current`, gives it the two low bits of `tags`.
     #[inline(always)]
     #[must_use]

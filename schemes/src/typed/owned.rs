@@ -81,6 +81,23 @@ impl<'g, T, S: Easy, const LINKS: usize> Owned<'g, T, S, LINKS> {
         }
     }
 
+    /// Protects the node ahead of its publication, after which it could be retired at once. A
+    /// scheme protects only what it loads, so link `via` leads to the node itself for a moment. It
+    /// is left null.
+    ///
+    /// # Safety
+    ///
+    /// The result is only dropped, unless the node has been published.
+    #[inline(always)]
+    #[track_caller]
+    pub(super) unsafe fn protect(&self, via: usize) -> Shared<'g, T, S, LINKS> {
+        let edge = self.edge(via);
+        // SAFETY: the node has not been retired, which is all that a scheme asks of a target.
+        let held = unsafe { self.guard.load_after(edge, || edge.set(Ptr::to(self.node, 0))) };
+        edge.set(Ptr::NULL);
+        held
+    }
+
     /// Passes the node, and those attached to it, to the domain of `guard`, if `cas` succeeds.
     ///
     /// # Safety

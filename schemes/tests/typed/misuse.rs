@@ -2,9 +2,9 @@
 
 use std::cell::OnceCell;
 use std::sync::{Arc, LazyLock};
-use std::{iter, thread};
+use std::{iter, panic, thread};
 
-use eraset_schemes::schemes::{Ebr, Hp};
+use eraset_schemes::schemes::{Ebr, Hp, Rc};
 use eraset_schemes::typed::{Domain, Snapshot, SwapCell};
 
 use crate::stack::Stack;
@@ -68,6 +68,19 @@ fn a_slot_is_not_taken_from_a_pointer_that_lives() {
     let domain = stack_of_one();
     let guard = domain.pin();
     let _held: [_; 7] = std::array::from_fn(|_| guard.root(0).load());
+}
+
+#[test]
+fn a_node_that_no_slot_can_hold_is_reclaimed() {
+    let domain = Domain::<u8, Rc>::new(1);
+    let insert = panic::AssertUnwindSafe(|| {
+        let guard = domain.pin();
+        let held: [_; 6] = std::array::from_fn(|_| guard.root(0).load());
+        let _ = guard.root(0).insert_and_hold(&held[0], guard.allocate(1), 0);
+    });
+    assert!(panic::catch_unwind(insert).is_err());
+    domain.flush();
+    assert_eq!((domain.stats().allocations, domain.stats().reclamations), (1, 1));
 }
 
 #[test]

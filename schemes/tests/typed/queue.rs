@@ -30,14 +30,18 @@ impl<T: Clone + Send + Sync + 'static, S: Easy> Queue<T, S> {
         let mut node = guard.allocate(Some(value));
         loop {
             let tail = root.load();
-            let inserted = tail.link(NEXT).insert(&guard.null(), node, NEXT);
-            // The tail lags now, behind this node or a rival's.
-            // SAFETY: the change is made only if the root still points at `tail`, which then was
-            // reachable all along, and whose link is set for good.
-            let _ = unsafe { root.redirect(&tail, &tail.link(NEXT).follow_unchecked(), &[]) };
-            match inserted {
-                Ok(()) => return,
+            match tail.link(NEXT).insert_and_hold(&guard.null(), node, NEXT) {
+                Ok(new) => {
+                    // SAFETY: while the root points at `tail`, it leads to `new`, which is for good.
+                    let _ = unsafe { root.redirect(&tail, &new, &[]) };
+                    return;
+                }
                 Err(back) => node = back,
+            }
+            // The tail lags behind a rival's node.
+            if let Some(rival) = tail.link(NEXT).follow_under(root) {
+                // SAFETY: the same holds for that node.
+                let _ = unsafe { root.redirect(&tail, &rival, &[]) };
             }
         }
     }
@@ -47,15 +51,17 @@ impl<T: Clone + Send + Sync + 'static, S: Easy> Queue<T, S> {
         let (root, tail) = (guard.root(HEAD), guard.root(TAIL));
         loop {
             let head = root.load();
-            let Some(next) = head.link(NEXT).follow_under(root) else { continue };
-            let value = next.value()?;
-            if tail.peek() == head.address() {
+            // SAFETY: its value is used only once `unlink` has shown that `head` was still reachable.
+            let next = unsafe { head.link(NEXT).follow_unchecked() };
+            if next.is_null() {
+                return None;
+            } else if tail.peek() == head.address() {
                 // SAFETY: while the tail points at `head`, it leads to `next`.
                 let _ = unsafe { tail.redirect(&head, &next, &[]) };
             }
             // SAFETY: `head` leads to `next`. The tail is past it now, and never moves back.
             if unsafe { root.unlink(&head, &next) } {
-                return value.clone();
+                return next.value()?.clone();
             }
         }
     }

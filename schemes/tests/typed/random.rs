@@ -36,12 +36,16 @@ pub fn no_value_is_dropped_under_a_pointer<S: Easy>() {
                 }
                 let (root, some) = (guard.root(0), rng.choice(own.iter()).map(|(node, _)| node));
                 let mut loaded = None;
-                match (rng.u8(..10), some) {
+                match (rng.u8(..12), some) {
                     (0..2, _) => stack.push(new_value()),
                     (2..5, _) => drop(stack.pop()),
                     (5, _) => stack.0.flush(),
                     (6, Some(node)) => drop(root.insert(node, guard.allocate(new_value()), 0)),
                     (7, Some(node)) => loaded = node.link(0).follow_under(root),
+                    (8..10, next) => {
+                        let (null, new) = (guard.null(), guard.allocate(new_value()));
+                        loaded = root.insert_and_hold(next.unwrap_or(&null), new, 0).ok();
+                    }
                     _ => loaded = Some(root.load()),
                 }
                 own.extend(loaded.and_then(|node| {
