@@ -29,6 +29,10 @@ pub struct Args {
     #[arg(value_parser = address)]
     listen: SocketAddr,
 
+    /// Also speak the Redis protocol, on this address, such as 127.0.0.1:6379
+    #[arg(long, env = "ERASET_REDIS_LISTEN", value_name = "ADDR", value_parser = address)]
+    redis_listen: Option<SocketAddr>,
+
     /// Reclamation scheme; `eraset schemes` lists them
     #[arg(long, env = "ERASET_SCHEME", value_name = "NAME", default_value = "hp")]
     scheme: String,
@@ -116,20 +120,25 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let Some(server) = starting.load(move || args.open_store(memory))? else {
         return Ok(ExitCode::SUCCESS);
     };
+    let mut addresses = format!("listening on http://{}\n", server.address());
+    addresses.extend(server.redis_address().map(|address| format!("and on redis://{address}\n")));
     // The service is no less useful if nobody reads this.
-    let _ = writeln!(io::stdout(), "listening on http://{}", server.address());
+    let _ = io::stdout().write_all(addresses.as_bytes());
     server.run()?;
     Ok(ExitCode::SUCCESS)
 }
 
 impl Args {
     fn server_config(&self, memory: memory::Plan) -> anyhow::Result<eraset_server::Config> {
-        let is_loopback = self.listen.ip().to_canonical().is_loopback();
-        match (&self.token_file, self.no_auth) {
-            (Some(_), true) => bail!(WrongCall("give --token-file or --no-auth, not both".into())),
-            (None, false) if !is_loopback => bail!(WrongCall(format!(
-                "other machines can reach {}: give --token-file FILE, or --no-auth to let anyone in",
-                self.listen
+        let mut addresses = [self.listen].into_iter().chain(self.redis_listen);
+        let exposed = addresses.find(|address| !address.ip().to_canonical().is_loopback());
+        match (&self.token_file, self.no_auth, exposed) {
+            (Some(_), true, _) => {
+                bail!(WrongCall("give --token-file or --no-auth, not both".into()))
+            }
+            (None, false, Some(address)) => bail!(WrongCall(format!(
+                "other machines can reach {address}: give --token-file FILE, or --no-auth to let \
+                 anyone in"
             ))),
             _ => {}
         }
@@ -141,6 +150,7 @@ impl Args {
         let mut config = eraset_server::Config::default();
         config.workers =
             self.workers.and_then(|n| NonZero::new(n.into())).unwrap_or(config.workers);
+        config.redis_listen = self.redis_listen;
         config.faults = self.faults;
         config.token = self.token_file.as_deref().map(args::read_token).transpose()?;
         config.allowed_hosts = self.allow_host.clone();

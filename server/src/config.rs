@@ -1,5 +1,6 @@
 //! The settings of a server.
 
+use std::net::SocketAddr;
 use std::num::NonZero;
 use std::thread;
 use std::time::Duration;
@@ -10,6 +11,8 @@ use std::time::Duration;
 pub struct Config {
     /// Threads that serve requests. The default is one for each core.
     pub workers: NonZero<usize>,
+    /// Where to speak the Redis protocol too, if anywhere.
+    pub redis_listen: Option<SocketAddr>,
     /// Whether the routes under `/v1/faults` work.
     pub faults: bool,
     /// The bearer token that requests must carry, if any.
@@ -37,6 +40,7 @@ impl Default for Config {
     fn default() -> Self {
         Self {
             workers: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
+            redis_listen: None,
             faults: false,
             token: None,
             allowed_hosts: Vec::new(),

@@ -1,4 +1,4 @@
-//! The HTTP service of eraset.
+//! The service of eraset, over HTTP and the Redis protocol.
 //!
 //! One thread accepts connections and deals them out to the workers. A worker is a thread with a
 //! runtime, a router, counters and a store session of its own, so a request is read, applied and
@@ -24,6 +24,7 @@ mod error;
 mod faults;
 mod metrics;
 mod net;
+mod redis;
 mod reply;
 mod reply_budget;
 mod request;

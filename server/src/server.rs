@@ -46,11 +46,16 @@ impl Starting {
     /// Binds `address` and starts the workers.
     ///
     /// It takes over SIGTERM and SIGINT, and raises the process's file limit as far as it may.
-    pub fn bind(address: SocketAddr, config: Config) -> io::Result<Self> {
+    pub fn bind(address: SocketAddr, mut config: Config) -> io::Result<Self> {
         let runtime = runtime::Builder::new_current_thread().enable_all().build()?;
         let context = runtime.enter();
         let (mut listener, signals) = (Listener::new(&config), Signals::catch()?);
         let address = listener.open(address, Protocol::Http)?;
+        if let Some(address) = &mut config.redis_listen {
+            *address = listener.open(*address, Protocol::Redis).map_err(|error| {
+                io::Error::new(error.kind(), format!("the Redis port, {address}: {error}"))
+            })?;
+        }
         drop(context);
         let shared = Arc::new(Shared::new(address, config));
         let workers = Workers::start(&shared)?;
@@ -95,6 +100,11 @@ impl Server {
     /// The address in use, with the port that the system picked if it was given as 0.
     pub fn address(&self) -> SocketAddr {
         self.address
+    }
+
+    /// The address in use for the Redis protocol, if [`Config::redis_listen`] asked for one.
+    pub fn redis_address(&self) -> Option<SocketAddr> {
+        self.shared.config.redis_listen
     }
 
     /// Serves until SIGTERM or SIGINT. Then it finishes the requests under way, ends all faults

@@ -54,6 +54,8 @@ impl Drop for Process {
 /// A running `eraset serve`. It dereferences to a client for it.
 pub struct Server {
     pub process: Process,
+    /// `127.0.0.1:PORT`, under `--redis-listen`.
+    pub redis: Option<String>,
     client: Client,
 }
 
@@ -67,11 +69,14 @@ impl Server {
     pub fn spawn(command: &mut Command) -> Self {
         let mut process = Process::spawn(command.stdout(Stdio::piped()));
         let mut line = String::new();
-        let stdout = process.0.stdout.as_mut().unwrap();
-        BufReader::new(stdout).read_line(&mut line).unwrap();
+        let mut stdout = BufReader::new(process.0.stdout.as_mut().unwrap());
+        stdout.read_line(&mut line).unwrap();
+        // Both lines come in one write.
+        let rest = String::from_utf8_lossy(stdout.buffer());
+        let redis = rest.trim().strip_prefix("and on redis://").map(str::to_owned);
         let url = line.trim().strip_prefix("listening on ");
         let client = Client::new(url.unwrap_or_else(|| panic!("{command:?} printed {line:?}")));
-        Self { process, client }
+        Self { process, redis, client }
     }
 }
 

@@ -5,7 +5,8 @@
 
 pub mod family;
 mod meters;
-mod process;
+pub mod process;
+pub mod redis;
 pub mod store;
 mod traffic;
 
@@ -21,6 +22,7 @@ use crate::error::Code;
 
 #[derive(Default)]
 pub struct Metrics {
+    pub redis: redis::RedisMeters,
     meters: Mutex<Meters>,
     errors: [Counter; Code::NAMES.len()],
 }
@@ -50,6 +52,7 @@ impl Metrics {
         let help = "Errors sent to clients, by cause.";
         families.push(family::family("errors_total", help, MetricType::COUNTER, errors));
         families.extend(traffic::families(&self.meters.lock().unwrap()));
+        families.extend(self.redis.families());
         families.extend(process::families());
         families.retain(|family| !family.get_metric().is_empty());
         families.sort_by(|a, b| a.name().cmp(b.name()));

@@ -24,3 +24,26 @@ pub fn families() -> Vec<MetricFamily> {
 pub fn families() -> Vec<MetricFamily> {
     Vec::new()
 }
+
+/// What the process has used.
+pub struct Usage {
+    pub resident_bytes: u64,
+    pub user_seconds: f64,
+    pub system_seconds: f64,
+}
+
+#[cfg(target_os = "linux")]
+pub fn usage() -> Option<Usage> {
+    let stat = procfs::process::Process::myself().and_then(|process| process.stat()).ok()?;
+    let seconds = |ticks| ticks as f64 / procfs::ticks_per_second() as f64;
+    Some(Usage {
+        resident_bytes: stat.rss * procfs::page_size(),
+        user_seconds: seconds(stat.utime),
+        system_seconds: seconds(stat.stime),
+    })
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn usage() -> Option<Usage> {
+    None
+}

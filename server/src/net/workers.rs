@@ -14,8 +14,8 @@ use tracing::{debug, warn};
 
 use super::connection::Service;
 use super::scheduling::wait_for_a_turn;
-use crate::session;
 use crate::state::{Context, Shared};
+use crate::{redis, session};
 
 /// How long requests under way get at shutdown. It leaves the store time for its last flush.
 const GRACE: Duration = Duration::from_secs(5);
@@ -27,6 +27,7 @@ const TRIM_PERIOD: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy)]
 pub enum Protocol {
     Http,
+    Redis,
 }
 
 pub struct Workers(Vec<Worker>);
@@ -107,11 +108,12 @@ impl Worker {
 /// A worker's front end for each protocol.
 struct Services {
     http: Service,
+    redis: redis::Host,
 }
 
 impl Services {
     fn new(context: Rc<Context>) -> Self {
-        Self { http: Service::new(context) }
+        Self { redis: redis::host(context.clone()), http: Service::new(context) }
     }
 
     async fn serve(
@@ -123,6 +125,7 @@ impl Services {
         let stream = tokio::net::TcpStream::from_std(stream)?;
         match protocol {
             Protocol::Http => self.http.serve(stream, shutdown).await,
+            Protocol::Redis => redis::serve(&self.redis, stream, shutdown).await,
         }
     }
 }

@@ -11,7 +11,7 @@ mod outline;
 mod upload;
 pub mod url;
 
-pub use budget::Budget;
+pub use budget::{Budget, Share};
 pub use headers::Headers;
 pub use upload::Upload;
 

@@ -1,0 +1,98 @@
+//! The Redis protocol beside Valkey 9, under `redis-benchmark`. Both servers keep their defaults.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::process::Command;
+use std::thread;
+
+use support::Target::{self, AtLeast, AtMost};
+use support::{Load, OPTIONS, Protocol, Report, Requests, Server, member, run_rows};
+
+const ROUNDS: usize = 5;
+const DEPTH: u64 = 32;
+/// `redis-benchmark` puts 12 digits in the place of the marker, so this is any [`member`].
+const RANDOM: &str = "key-__rand_int__";
+
+fn main() {
+    run_rows("eraset", "Valkey 9", &[("lookups", lookups), ("writes", writes), ("memory", memory)]);
+}
+
+fn eraset() -> Server {
+    Server::eraset_redis(&[])
+}
+
+fn valkey() -> Server {
+    Server::valkey(&[])
+}
+
+/// Half of the lookups hit, in a set of a million.
+fn lookups(report: &mut Report) {
+    let size = OPTIONS.scaled(1_000_000);
+    let mut fill = Requests::default();
+    fill.batches(Protocol::Redis, "add", "seen", (0..size).map(|number| 2 * number), 1_000);
+    let [ours, theirs] = [eraset(), valkey()];
+    for server in [&ours, &theirs] {
+        Load::new(server, &fill).once();
+    }
+
+    let run = |server, depth, count| {
+        benchmark(server, depth, OPTIONS.scaled(count), 2 * size, &["SISMEMBER", "seen", RANDOM])
+    };
+    let single = |server| [run(server, 1, 250_000)[0]];
+    let rows = [("SISMEMBER a second, one at a time", AtLeast(0.95))];
+    report.measure(rows, ROUNDS, || single(&ours), || single(&theirs));
+
+    let rows = [
+        ("SISMEMBER a second, 32 deep", AtLeast(0.95)),
+        ("The same, a second of server CPU", AtLeast(2.0)),
+    ];
+    let pipelined = |server| run(server, DEPTH, 4_000_000);
+    report.measure(rows, ROUNDS, || pipelined(&ours), || pipelined(&theirs));
+}
+
+/// Nearly every key is new.
+fn writes(report: &mut Report) {
+    let run = |server: Server| {
+        let command = ["SET", RANDOM, "value-01", "NX", "EX", "3600"];
+        benchmark(&server, DEPTH, OPTIONS.scaled(2_000_000), 1_000_000_000, &command)
+    };
+    let rows = [
+        ("SET NX EX a second, 32 deep", AtLeast(0.95)),
+        ("The same, a second of server CPU", Target::None),
+    ];
+    report.measure(rows, ROUNDS, || run(eraset()), || run(valkey()));
+}
+
+/// Resident memory, for keys of 16 bytes with values of 8.
+fn memory(report: &mut Report) {
+    let (count, mut fill) = (OPTIONS.scaled(1_000_000), Requests::default());
+    for number in 0..count {
+        fill.redis(&["SET", &member(number), "value-01", "EX", "3600"]);
+    }
+    let run = |server: Server| {
+        let empty = server.process.resident_bytes();
+        Load::new(&server, &fill).depth(DEPTH as usize).once();
+        // Both finish growing their tables in the background.
+        thread::sleep(OPTIONS.seconds_or(3.0));
+        [(server.process.resident_bytes() - empty) / count as f64]
+    };
+    let rows = [("Bytes for a string key with expiry", AtMost(1.0))];
+    report.measure(rows, 3, || run(eraset()), || run(valkey()));
+}
+
+/// Commands a second, and a second of the server's CPU, over 50 connections.
+fn benchmark(server: &Server, depth: u64, count: u64, keys: u64, command: &[&str]) -> [f64; 2] {
+    let mut client = Command::new("redis-benchmark");
+    for (flag, value) in [("-p", server.port.into()), ("-P", depth), ("-n", count), ("-r", keys)] {
+        client.args([flag, &value.to_string()]);
+    }
+    let before = server.process.cpu_seconds();
+    let output = client.arg("--csv").args(command).output().expect("redis-benchmark is installed");
+    let seconds = server.process.cpu_seconds() - before;
+
+    let table = String::from_utf8_lossy(&output.stdout);
+    let rate = table.lines().nth(1).and_then(|row| row.split('"').nth(3)?.parse().ok());
+    let rate = rate.filter(|_| output.status.success());
+    [rate.unwrap_or_else(|| panic!("{client:?}: {output:?}")), count as f64 / seconds]
+}

@@ -1,0 +1,142 @@
+//! `INFO`: those of Redis's figures that this server has, and no made-up ones.
+
+use std::fmt::{Display, Write};
+use std::time::{SystemTime, UNIX_EPOCH};
+use std::{env, process};
+
+use crate::metrics::process::usage;
+use crate::redis::error::Result;
+use crate::redis::peer::{REDIS_VERSION, Visit};
+use crate::redis::protocol::is;
+
+type Section = fn(&mut Visit, &mut Report);
+
+/// The last is left out unless it is asked for.
+const SECTIONS: [(&str, Section); 10] = [
+    ("Server", server),
+    ("Clients", clients),
+    ("Memory", memory),
+    ("Persistence", persistence),
+    ("Stats", stats),
+    ("Replication", replication),
+    ("CPU", cpu),
+    ("Cluster", |_, report| report.add("cluster_enabled", 0)),
+    ("Keyspace", keyspace),
+    ("Commandstats", commandstats),
+];
+
+struct Report(String);
+
+impl Report {
+    fn add(&mut self, name: impl Display, value: impl Display) {
+        let _ = write!(self.0, "{name}:{value}\r\n");
+    }
+
+    fn add_bytes(&mut self, name: &str, bytes: u64) {
+        self.add(name, bytes);
+        let scale = (bytes.max(1).ilog2() / 10).min(4);
+        let (size, unit) =
+            (bytes as f64 / (1_u64 << (10 * scale)) as f64, b"BKMGT"[scale as usize]);
+        let decimals = if scale == 0 { 0 } else { 2 };
+        self.add(format_args!("{name}_human"), format_args!("{size:.decimals$}{}", unit as char));
+    }
+}
+
+pub fn info(visit: &mut Visit) -> Result {
+    let words = visit.args.from(1);
+    let asks_for = |name: &str| words.clone().any(|word| is(word, name));
+    let all = asks_for("all") || asks_for("everything");
+    let usual = words.len() == 0 || asks_for("default");
+
+    let mut report = Report(String::new());
+    for (place, (name, section)) in SECTIONS.into_iter().enumerate() {
+        if all || asks_for(name) || (usual && place < SECTIONS.len() - 1) {
+            let gap = if report.0.is_empty() { "" } else { "\r\n" };
+            report.0 += &format!("{gap}# {name}\r\n");
+            section(visit, &mut report);
+        }
+    }
+    visit.out.text(&report.0);
+    Ok(())
+}
+
+fn server(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    report.add("redis_version", REDIS_VERSION);
+    report.add("redis_mode", "standalone");
+    report.add("server_name", "eraset");
+    report.add("eraset_version", env!("CARGO_PKG_VERSION"));
+    if let Some(data) = host.data.get() {
+        report.add("eraset_scheme", data.store.profile().name);
+        report.add("eraset_structure", data.store.structure());
+    }
+    report.add("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
+    report.add("arch_bits", usize::BITS);
+    report.add("process_id", process::id());
+    report.add("run_id", format_args!("{:040x}", host.run_id));
+    report.add("tcp_port", host.config.redis_listen.map_or(0, |address| address.port()));
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    report.add("server_time_usec", now.as_micros());
+    let uptime = host.started.elapsed().as_secs();
+    report.add("uptime_in_seconds", uptime);
+    report.add("uptime_in_days", uptime / (24 * 60 * 60));
+}
+
+fn clients(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    report.add("connected_clients", host.metrics.redis.open());
+    report.add("maxclients", host.config.max_connections);
+    report.add("blocked_clients", 0);
+}
+
+fn memory(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    if let Some(data) = host.data.get() {
+        report.add_bytes("used_memory", data.store.held_bytes());
+        report.add_bytes("maxmemory", data.store.max_memory().unwrap_or(0));
+    }
+    if let Some(usage) = usage() {
+        report.add_bytes("used_memory_rss", usage.resident_bytes);
+    }
+    report.add("maxmemory_policy", "noeviction");
+}
+
+fn persistence(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    report.add("loading", u8::from(host.data.get().is_none()));
+    if let Some(data) = host.data.get() {
+        report.add("aof_enabled", u8::from(data.store.is_durable()));
+        let is_failing = data.store.writable().is_err() && host.not_leading().is_none();
+        report.add("aof_last_write_status", if is_failing { "err" } else { "ok" });
+    }
+}
+
+fn stats(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    let meters = &host.metrics.redis;
+    report.add("total_connections_received", meters.accepted());
+    report.add("total_commands_processed", meters.commands().values().sum::<u64>());
+    report.add("total_error_replies", meters.errors.get());
+    report.add("evicted_keys", 0);
+}
+
+fn replication(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    report.add("role", if host.not_leading().is_some() { "slave" } else { "master" });
+}
+
+fn cpu(_: &mut Visit, report: &mut Report) {
+    if let Some(usage) = usage() {
+        report.add("used_cpu_sys", format_args!("{:.6}", usage.system_seconds));
+        report.add("used_cpu_user", format_args!("{:.6}", usage.user_seconds));
+    }
+}
+
+fn keyspace(visit: &mut Visit, report: &mut Report) {
+    if let Some(census) = visit.keys.as_mut().map(|keys| keys.census())
+        && let keys @ 1.. = census.sets + census.strings
+    {
+        // Readers of this line insist on `avg_ttl`. Zero is how Redis says that it has no estimate.
+        report.add("db0", format_args!("keys={keys},expires={},avg_ttl=0", census.expiring));
+    }
+}
+
+fn commandstats(Visit { host, .. }: &mut Visit, report: &mut Report) {
+    for (name, calls) in host.metrics.redis.commands().into_iter().filter(|&(_, calls)| calls > 0) {
+        report.add(format_args!("cmdstat_{name}"), format_args!("calls={calls}"));
+    }
+}

@@ -1,0 +1,12 @@
+//! What each command does: parse the words, call the store, and encode the reply.
+
+pub mod algebra;
+pub mod connection;
+pub mod expiry;
+mod glob;
+pub mod info;
+pub mod keys;
+pub mod scans;
+pub mod server;
+pub mod sets;
+pub mod strings;

@@ -1,0 +1,55 @@
+//! The server's clock and settings.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::glob::Glob;
+use crate::redis::error::Result;
+use crate::redis::host::Host;
+use crate::redis::peer::Visit;
+use crate::redis::protocol::LONGEST_COMMAND;
+
+pub fn time(visit: &mut Visit) -> Result {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    visit.out.array(2);
+    visit.out.strings([now.as_secs().to_string(), now.subsec_micros().to_string()]);
+    Ok(())
+}
+
+pub fn config_get(visit: &mut Visit) -> Result {
+    let (mut unasked, mut asked) = (settings(visit.host), Vec::new());
+    for pattern in visit.args.from(2) {
+        let pattern = Glob::new(&pattern.to_ascii_lowercase());
+        asked.extend(unasked.extract_if(.., |(name, _)| pattern.matches(name.as_bytes())));
+    }
+    visit.out.map(asked.len());
+    for (name, value) in asked {
+        visit.out.strings([name, &value]);
+    }
+    Ok(())
+}
+
+/// Those of Redis's settings that are true of this server.
+fn settings(host: &Host) -> Vec<(&'static str, String)> {
+    let mut settings = vec![
+        ("cluster-enabled", "no".into()),
+        ("databases", "1".into()),
+        ("io-threads", host.config.workers.to_string()),
+        ("maxclients", host.config.max_connections.to_string()),
+        ("maxmemory-policy", "noeviction".into()),
+        ("notify-keyspace-events", String::new()),
+        ("proto-max-bulk-len", LONGEST_COMMAND.to_string()),
+        ("save", String::new()),
+        ("timeout", "0".into()),
+    ];
+    if let Some(address) = host.config.redis_listen {
+        settings.extend([("bind", address.ip().to_string()), ("port", address.port().to_string())]);
+    }
+    if let Some(data) = host.data.get() {
+        settings.extend([
+            ("appendonly", if data.store.is_durable() { "yes" } else { "no" }.into()),
+            ("appendfsync", if data.store.is_durable() { "always" } else { "no" }.into()),
+            ("maxmemory", data.store.max_memory().unwrap_or(0).to_string()),
+        ]);
+    }
+    settings
+}

@@ -1,0 +1,266 @@
+//! One connection, from its first byte to its close.
+//!
+//! Many clients write a whole pipeline before they read. So while replies wait, the connection
+//! reads on, and keeps the smaller of the two backlogs growing: commands, or their replies.
+
+use std::io;
+use std::pin::pin;
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, sink};
+use tokio::net::TcpStream;
+use tokio::sync::watch;
+use tokio::task::yield_now;
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::client::{Client, Pause};
+use super::error::Error;
+use super::host::Host;
+use super::outbox::Outbox;
+use super::protocol::{LONGEST_COMMAND, Reader};
+use crate::error::Code;
+use crate::reply_budget::SMALL;
+use crate::request::Share;
+use crate::session;
+
+/// Input that the budget does not count: a full read and half a command, with their words' places.
+const FREE_INPUT: usize = 256 << 10;
+/// A half-sent command earns a new deadline with each so many bytes.
+const STRIDE: usize = 64 << 10;
+/// How long a closing connection waits for the client to close its side.
+const LINGER: Duration = Duration::from_secs(2);
+
+/// Serves commands until the client is done or too slow, or until `shutdown` turns true.
+pub async fn serve(
+    host: &Host,
+    stream: TcpStream,
+    shutdown: watch::Receiver<bool>,
+) -> io::Result<()> {
+    let open = host.metrics.redis.connect();
+    let mut connection = Connection {
+        host,
+        stream,
+        reader: Reader::default(),
+        client: Client::new(host, open.id),
+        outbox: Outbox::default(),
+        input: Payment { share: host.bodies.share(), paid: 0 },
+        waiting: None,
+        ended: false,
+    };
+    // The worker waits for every receiver to be dropped.
+    connection.converse(&mut shutdown.clone()).await?;
+    connection.flush().await?;
+    if *shutdown.borrow() {
+        return Ok(());
+    }
+    let mut stream = connection.into_stream();
+    stream.shutdown().await?;
+    // Closing with input unread resets the connection, and the last replies could be lost.
+    timeout(LINGER, copy(&mut stream, &mut sink())).await?.map(drop)
+}
+
+struct Connection<'a> {
+    host: &'a Host,
+    stream: TcpStream,
+    reader: Reader,
+    client: Client<'a>,
+    outbox: Outbox,
+    input: Payment<'a>,
+    /// Since when the client has kept us waiting, and the input that it had sent by then.
+    waiting: Option<(Instant, usize)>,
+    /// Whether the client has closed its side.
+    ended: bool,
+}
+
+/// What a connection holds of the budget for input.
+struct Payment<'a> {
+    share: Share<'a>,
+    paid: usize,
+}
+
+impl Connection<'_> {
+    async fn converse(&mut self, shutdown: &mut watch::Receiver<bool>) -> io::Result<()> {
+        let mut shutdown = pin!(shutdown.changed());
+        loop {
+            let needs_input = match self.work().await? {
+                Pause::End => return Ok(()),
+                pause => pause == Pause::Input,
+            };
+            if needs_input && self.ended {
+                return Ok(());
+            }
+            let held = self.reader.bytes() + self.client.queued_bytes();
+            if held <= FREE_INPUT && self.input.paid > 0 {
+                self.input = Payment { share: self.host.bodies.share(), paid: 0 };
+            }
+            if needs_input
+                && self.outbox.unsent() == 0
+                && !self.reader.has_more()
+                && held <= FREE_INPUT
+            {
+                // The common wait, which has no deadline and sets no timer.
+                self.waiting = None;
+                tokio::select! {
+                    biased;
+                    read = self.stream.read_buf(self.reader.room()) => self.ended = read? == 0,
+                    _ = &mut shutdown => return Ok(()),
+                }
+            } else if let Err(error) = self.wait(held, needs_input).await? {
+                self.host.refuse(&error, &mut self.client.held.out);
+                self.outbox.push(&mut self.client.held.out.bytes);
+                return Ok(());
+            }
+        }
+    }
+
+    /// Runs commands and releases their replies, until only the client can bring progress.
+    async fn work(&mut self) -> io::Result<Pause> {
+        while self.client.is_mid_command() || !self.is_backed_up() {
+            let before = self.client.held.out.bytes.len();
+            let pause = match self.host.data.get() {
+                Some(data) => {
+                    session::open(&data.store);
+                    session::with(|session| self.client.serve(&mut self.reader, Some(session)))
+                }
+                None => self.client.serve(&mut self.reader, None),
+            };
+            let replies = self.client.held.out.bytes.len();
+            if replies > before {
+                self.waiting = None;
+            }
+            // One sync covers all the commands that have arrived.
+            let goes_on = match pause {
+                Pause::Turn => self.client.is_mid_command() || replies < SMALL,
+                Pause::Input => (1..SMALL).contains(&replies) && self.read_what_is_there()?,
+                _ => false,
+            };
+            let hold = self.host.replies.hold(replies);
+            if goes_on {
+                yield_now().await;
+                continue;
+            }
+            self.client.held.settle(self.host).await;
+            self.outbox.push(&mut self.client.held.out.bytes);
+            self.outbox.send(&self.stream, self.host)?;
+            drop(hold);
+            match pause {
+                Pause::Input | Pause::End => {
+                    self.reader.tidy();
+                    return Ok(pause);
+                }
+                Pause::Turn => yield_now().await,
+                Pause::Load => self.client.impatient = self.host.loaded().await.is_err(),
+                Pause::Room => self.client.impatient = !self.wait_for_room().await?,
+            }
+        }
+        Ok(Pause::Turn)
+    }
+
+    fn is_backed_up(&self) -> bool {
+        let unsent = self.outbox.unsent();
+        unsent > SMALL && (unsent > self.reader.bytes() || self.host.replies.is_spent())
+    }
+
+    fn read_what_is_there(&mut self) -> io::Result<bool> {
+        if self.reader.bytes() + self.client.queued_bytes() > FREE_INPUT + self.input.paid {
+            return Ok(false);
+        }
+        match self.stream.try_read_buf(self.reader.room()) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(false),
+            read => Ok(read? > 0),
+        }
+    }
+
+    /// Waits, under a deadline, until the client takes replies or sends more. The inner error is a
+    /// last word for the client.
+    async fn wait(&mut self, held: usize, needs_input: bool) -> io::Result<Result<(), Error>> {
+        // The places of a command's words can take more memory than the command.
+        let most = (3 * LONGEST_COMMAND).max(self.host.config.max_body_memory as usize);
+        let is_sending = self.outbox.unsent() > 0;
+        if held > most && needs_input && !is_sending {
+            let message = "the transaction is larger than --max-body-memory";
+            return Ok(Err(Error::of(Code::TooLarge, message)));
+        }
+        let since = match self.waiting {
+            Some((since, input)) if held < input + STRIDE => since,
+            _ => self.waiting.insert((Instant::now(), held)).0,
+        };
+        let deadline = since + self.patience();
+        let Self { stream, reader, input, .. } = self;
+        let (mut from_client, to_client) = stream.split();
+        let read = async {
+            input.cover(held).await;
+            from_client.read_buf(reader.room()).await
+        };
+        tokio::select! {
+            biased;
+            ready = to_client.writable(), if is_sending => {
+                ready?;
+                if self.outbox.send(&self.stream, self.host)? {
+                    self.waiting = None;
+                }
+            }
+            read = read, if !self.ended && held <= most => self.ended = read? == 0,
+            () = sleep_until(deadline.min(Instant::now() + self.host.config.request_timeout / 4)) => {
+                if since.elapsed() >= self.patience() {
+                    return self.timed_out(held).map(Err);
+                }
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// While replies are short of memory, a client that does not read its own gets less time.
+    fn patience(&self) -> Duration {
+        let is_in_the_way = self.outbox.unsent() > SMALL && self.host.replies.is_spent();
+        self.host.config.request_timeout / if is_in_the_way { 4 } else { 1 }
+    }
+
+    fn timed_out(&self, held: usize) -> io::Result<Error> {
+        let limit = humantime::format_duration(self.host.config.request_timeout);
+        if self.outbox.unsent() > 0 {
+            self.host.metrics.count_error(Code::Timeout);
+            Err(io::ErrorKind::TimedOut.into())
+        } else if held > FREE_INPUT + self.input.paid {
+            Ok(Error::of(Code::Busy, format_args!("--max-body-memory was full for {limit}")))
+        } else {
+            Ok(Error::of(Code::Timeout, format_args!("the rest did not come within {limit}")))
+        }
+    }
+
+    /// Says whether room came in time. This connection's own replies may be what is in the way.
+    async fn wait_for_room(&mut self) -> io::Result<bool> {
+        let mut room = pin!(self.host.replies.room());
+        loop {
+            tokio::select! {
+                outcome = &mut room => return Ok(outcome.is_ok()),
+                ready = self.stream.writable(), if self.outbox.unsent() > 0 => {
+                    ready?;
+                    self.outbox.send(&self.stream, self.host)?;
+                }
+            }
+        }
+    }
+
+    async fn flush(&mut self) -> io::Result<()> {
+        while self.outbox.unsent() > 0 {
+            timeout(self.patience(), self.stream.writable()).await??;
+            self.outbox.send(&self.stream, self.host)?;
+        }
+        Ok(())
+    }
+
+    fn into_stream(self) -> TcpStream {
+        self.stream
+    }
+}
+
+impl Payment<'_> {
+    /// Waits until the budget lets the connection hold this much input.
+    async fn cover(&mut self, bytes: usize) {
+        while bytes > FREE_INPUT + self.paid {
+            self.share.grow(STRIDE as u32).await;
+            self.paid += STRIDE;
+        }
+    }
+}

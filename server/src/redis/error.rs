@@ -1,0 +1,144 @@
+//! Error replies, worded as Redis words them: clients match on the text.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+
+use eraset_store::{Fault, SyncError, WriteError, keyspace};
+
+use super::protocol::{Violation, integer};
+use crate::error::Code;
+
+pub type Result<T = ()> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug)]
+pub struct Error {
+    /// What it counts as in the metrics.
+    pub code: Code,
+    /// The whole line, which starts with a word in capitals.
+    pub text: Cow<'static, str>,
+}
+
+impl Error {
+    pub const SYNTAX: Self = Self::fixed(Code::BadRequest, "ERR syntax error");
+    pub const NOT_AN_INTEGER: Self =
+        Self::fixed(Code::BadRequest, "ERR value is not an integer or out of range");
+    pub const BAD_CURSOR: Self = Self::fixed(Code::BadCursor, "ERR invalid cursor");
+    pub const NO_PROTOCOL: Self =
+        Self::fixed(Code::BadRequest, "NOPROTO unsupported protocol version");
+    pub const NO_TOKEN: Self = Self::fixed(Code::Unauthorized, "NOAUTH Authentication required.");
+    pub const NO_TOKEN_IN_HELLO: Self = Self::fixed(
+        Code::Unauthorized,
+        "NOAUTH HELLO must be called with the client already authenticated, otherwise the HELLO \
+         AUTH <user> <pass> option can be used to authenticate the client and select the RESP \
+         protocol version at the same time",
+    );
+    pub const WRONG_TOKEN: Self = Self::fixed(
+        Code::Unauthorized,
+        "WRONGPASS invalid username-password pair or user is disabled.",
+    );
+    pub const SPOILED: Self = Self::fixed(
+        Code::BadRequest,
+        "EXECABORT Transaction discarded because of previous errors.",
+    );
+    pub const LOADING: Self =
+        Self::fixed(Code::Loading, "LOADING Redis is loading the dataset in memory");
+    pub const NO_ROOM: Self =
+        Self::fixed(Code::Busy, "TRYAGAIN unread replies have filled --max-reply-memory");
+
+    const fn fixed(code: Code, text: &'static str) -> Self {
+        Self { code, text: Cow::Borrowed(text) }
+    }
+
+    pub fn new(message: impl Display) -> Self {
+        Self::of(Code::BadRequest, message)
+    }
+
+    pub fn of(code: Code, message: impl Display) -> Self {
+        let prefix = match code {
+            Code::Busy => "TRYAGAIN",
+            Code::DiskFailing => "MISCONF",
+            Code::MemoryFull => "OOM command not allowed when used memory > 'maxmemory':",
+            Code::NoLeader => "READONLY You can't write against a read only replica:",
+            Code::OutcomeUnknown => "UNKNOWN the write may or may not have taken effect:",
+            _ => "ERR",
+        };
+        Self { code, text: format!("{prefix} {message}").into() }
+    }
+
+    pub fn arity(command: &str) -> Self {
+        Self::new(format_args!("wrong number of arguments for '{command}' command"))
+    }
+
+    /// This error, as the reason why a transaction was not run.
+    pub fn aborting(self) -> Self {
+        let reason = self.text.strip_prefix("ERR ").unwrap_or(&self.text);
+        Self {
+            text: format!("EXECABORT Transaction discarded because of: {reason}").into(),
+            ..self
+        }
+    }
+}
+
+impl From<keyspace::Error> for Error {
+    fn from(error: keyspace::Error) -> Self {
+        use keyspace::Error::*;
+        match error {
+            WrongType => Self::fixed(
+                Code::WrongType,
+                "WRONGTYPE Operation against a key holding the wrong kind of value",
+            ),
+            NoSuchKey => Self::fixed(Code::NotFound, "ERR no such key"),
+            NotAnInteger => Self::NOT_AN_INTEGER,
+            Overflow => Self::new("increment or decrement would overflow"),
+            BadCursor => Self::BAD_CURSOR,
+            Refused(WriteError::Disk(error)) => error.into(),
+            Refused(error @ WriteError::Memory { .. }) => Self::of(Code::MemoryFull, error),
+            Refused(error) => Self::of(Code::TooLarge, error),
+            other => Self::new(other),
+        }
+    }
+}
+
+/// As the reason for a refusal. A sync that fails afterwards is another matter.
+impl From<SyncError> for Error {
+    fn from(error: SyncError) -> Self {
+        let is_no_leader = matches!(error.fault(), Fault::NoLeader);
+        Self::of(if is_no_leader { Code::NoLeader } else { Code::DiskFailing }, error)
+    }
+}
+
+impl From<Violation> for Error {
+    fn from(violation: Violation) -> Self {
+        let is_size = matches!(violation, Violation::LongCommand | Violation::LongLine);
+        let code = if is_size { Code::TooLarge } else { Code::BadRequest };
+        Self::of(code, format_args!("Protocol error: {violation}"))
+    }
+}
+
+/// The start of a client's word, to show in a message.
+pub fn quoted(word: &[u8]) -> Cow<'_, str> {
+    String::from_utf8_lossy(&word[..word.len().min(128)])
+}
+
+pub fn number(word: &[u8]) -> Result<i64> {
+    integer(word).ok_or(Error::NOT_AN_INTEGER)
+}
+
+/// A number of at least `least`. Any other word gets `complaint`.
+pub fn integer_from(word: &[u8], least: i64, complaint: &str) -> Result<usize> {
+    let number = integer(word).filter(|&number| number >= least);
+    number.map(|number| number as usize).ok_or_else(|| Error::new(complaint))
+}
+
+/// Checks that a word names database 0, the only one.
+pub fn database(word: &[u8]) -> Result {
+    match i32::try_from(number(word)?) {
+        Ok(0) => Ok(()),
+        Ok(_) => Err(Error::new("DB index is out of range")),
+        Err(_) => Err(out_of_range(i32::MIN.into(), i32::MAX.into())),
+    }
+}
+
+pub fn out_of_range(least: i64, most: i64) -> Error {
+    Error::new(format_args!("value is out of range, value must between {least} and {most}"))
+}

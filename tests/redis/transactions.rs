@@ -1,0 +1,50 @@
+//! Nobody sees half of a transaction, and nobody's stall holds one up.
+
+use std::thread;
+
+use serde_json::json;
+
+use crate::resp::Reply;
+use crate::{connect, start};
+
+#[test]
+fn transactions_are_isolated_and_pass_a_stalled_thread() {
+    const ROUNDS: i64 = 300;
+    let (server, mut redis) = start(&["--faults", "--scheme=ebr"]);
+    redis.script("SADD here token => :1\n MSET credit 0 debit 0 => +OK");
+    let stall = server.post("/v1/faults/stalls", &json!({"set": "here", "duration": "10m"}));
+    assert!(stall.status < 300, "{}", stall.text);
+
+    thread::scope(|scope| {
+        for (from, to) in [("here", "there"), ("there", "here")] {
+            let mut writer = connect(&server);
+            scope.spawn(move || {
+                for _ in 0..ROUNDS {
+                    writer.write(format!(
+                        "MULTI\nSADD scratch x\nINCR credit\nDECR debit\nSREM scratch x\nEXEC\n\
+                         SMOVE {from} {to} token\n"
+                    ));
+                    (0..7).for_each(|_| drop(writer.read()));
+                }
+            });
+        }
+        for _ in 0..ROUNDS {
+            redis.write("SISMEMBER scratch x\nMULTI\nMGET credit debit\nSUNION here there\nEXEC\n");
+            let [scratch, .., seen] = [(); 5].map(|()| redis.read());
+            let [counters, tokens] = [0, 1].map(|reply| Reply::texts(&seen.items()[reply]));
+            assert_eq!(scratch.integer(), 0);
+            assert_eq!(counters.iter().map(|n| n.parse::<i64>().unwrap()).sum::<i64>(), 0);
+            assert_eq!(tokens, ["token"]);
+        }
+    });
+    redis.script(&format!("GET credit => ${}", 2 * ROUNDS));
+    assert_eq!(server.metric("eraset_stalled_threads"), 1.0);
+}
+
+#[test]
+fn the_clock_stands_still_inside_a_transaction() {
+    let (_server, mut redis) = start(&[]);
+    redis.write(format!("MULTI\nSET k v PX 1\n{}GET k\nEXEC\n", "INCR busy\n".repeat(20_000)));
+    let replies = (0..20_004).map(|_| redis.read()).last().unwrap();
+    assert_eq!(replies.items().last().unwrap().to_string(), "$v");
+}
