@@ -101,6 +101,18 @@ fn random_command(peer: &Peer, rng: &mut Rng) -> Vec<Vec<u8>> {
     words
 }
 
+/// What brings the servers back in step after `command`.
+fn sequel(command: &[Vec<u8>]) -> Option<Vec<Vec<u8>>> {
+    let sequel = match &*name(command) {
+        // They pop different members.
+        "SPOP" => "DEL",
+        // Redis 7 counts a key that is set to a past time until something looks at it.
+        "SET" => "EXISTS",
+        _ => return None,
+    };
+    Some(vec![sequel.into(), command.get(1)?.clone()])
+}
+
 fn name(command: &[Vec<u8>]) -> String {
     String::from_utf8_lossy(&command[0]).to_uppercase()
 }
@@ -230,10 +242,8 @@ fn compare_with(peer: Peer) {
             let mut pipeline = Vec::new();
             for _ in 0..rng.usize(1..10) {
                 let command = random_command(&pair.peer, rng);
-                // The servers pop different members, so what is left is removed.
-                let popped = command.get(1).filter(|_| name(&command) == "SPOP").cloned();
-                pipeline.push(command);
-                pipeline.extend(popped.map(|key| vec![b"DEL".into(), key]));
+                let sequel = sequel(&command);
+                pipeline.extend([command].into_iter().chain(sequel));
             }
             if rng.u8(..8) == 0 {
                 pipeline = [vec![fixed("MULTI")], pipeline, vec![fixed("EXEC")]].concat();
