@@ -44,6 +44,8 @@ mod store;
 pub mod stream;
 #[allow(unsafe_code)]
 mod structure;
+#[cfg(all(test, not(shuttle)))]
+mod testing;
 #[doc(hidden)]
 pub mod theorem;
 

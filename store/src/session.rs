@@ -50,7 +50,8 @@ impl Session {
 
     /// `member` with its value and the time it has left.
     pub fn get(&mut self, set: &str, member: &str) -> Option<Entry> {
-        Some(entry(member.into(), self.keys().get(set.as_bytes(), member.as_bytes()).ok()??))
+        let held = self.keys().get(set.as_bytes(), member.as_bytes()).ok()??;
+        Some(entry(member.into(), held))
     }
 
     /// Adds an item, and says whether its member was absent.

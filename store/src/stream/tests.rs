@@ -1,1 +1,188 @@
+//! That rounds, and a scan with the rounds after it, give a store back.
 
+use std::convert::Infallible;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::record::Records;
+use super::*;
+use crate::keyspace::{Algebra, Error, ExpireIf, Expiry, Keys, Write};
+use crate::testing::{Rig, name, seconds};
+use crate::{Config, Fault, IfPresent, Store, WriteError};
+
+fn open(role: fn(&Stream)) -> Store {
+    let store = Store::open(Config::default()).unwrap();
+    role(&store.stream());
+    store
+}
+
+fn follow(stream: &Stream) {
+    stream.follow(SyncError::new(Fault::NoLeader, "it follows"));
+}
+
+fn next_round(reader: &mut Reader) -> Vec<u8> {
+    let mut payload = Vec::new();
+    reader.round(Duration::ZERO, &mut payload).finish(Ok(()));
+    payload
+}
+
+/// Any write at all, on so few names that they collide. Many are refused.
+fn meddle(keys: &mut Keys, rng: &mut Rng) {
+    let [key, other, member] = [6, 6, 50].map(|names| name(rng.u32(..names)));
+    let expiry = [Expiry::Never, Expiry::Keep, seconds(1000), Expiry::At(1)][rng.usize(..4)];
+    let value = vec![rng.u8(..); [0, 3, 300][rng.usize(..3)]];
+    match rng.u32(..100) {
+        0 => drop(keys.clear()),
+        1..5 => drop(keys.delete(&key)),
+        5..9 => drop(keys.rename(&key, &other, IfPresent::Replace)),
+        9..11 => drop(keys.copy(&key, &other, IfPresent::Replace)),
+        11..13 => drop(keys.combine_into(&key, Algebra::Union, &[&key, &other])),
+        13..17 => drop(keys.move_member(&key, &other, &member)),
+        17..21 => drop(keys.expire(&key, expiry, ExpireIf::default())),
+        21..25 => drop(keys.write_string(&key, Write::put(Some(&value), expiry))),
+        25..28 => drop(keys.append(&key, b"+")),
+        28..40 => drop(keys.pop(&key, 2)),
+        _ => drop(keys.write(&key, &member, Write::put(rng.bool().then_some(&value), expiry))),
+    }
+}
+
+#[test]
+fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
+    for seed in 0..20 {
+        let (leader, done) = (open(Stream::lead), AtomicBool::new(false));
+        let (mut reader, mut rounds, mut scans) =
+            (leader.stream().reader(), Vec::new(), Vec::new());
+        thread::scope(|scope| {
+            let writers = [0, 1].map(|writer| {
+                let (leader, done) = (&leader, &done);
+                scope.spawn(move || {
+                    let (mut session, mut rng) =
+                        (leader.session(), Rng::with_seed(2 * seed + writer));
+                    while !done.load(Relaxed) {
+                        meddle(&mut session.keys(), &mut rng);
+                    }
+                })
+            });
+            while rounds.len() < 12 && !writers.iter().any(|writer| writer.is_finished()) {
+                let mut payloads = Vec::new();
+                let Ok(()) = reader.scan(|payload| {
+                    payloads.push(payload.to_vec());
+                    Ok::<(), Infallible>(())
+                });
+                scans.push((rounds.len(), payloads));
+                rounds.extend(Some(next_round(&mut reader)).filter(|round| !round.is_empty()));
+            }
+            done.store(true, Relaxed);
+        });
+        rounds.push(next_round(&mut reader));
+        scans.dedup_by_key(|(first_round, _)| *first_round);
+        for (first_round, scan) in scans.into_iter().step_by(4) {
+            let replica = open(follow);
+            let mut applier = replica.stream().applier();
+            let payloads =
+                scan.iter().chain(&rounds[first_round.saturating_sub(seed as usize % 3)..]);
+            payloads.for_each(|payload| applier.apply(payload).unwrap());
+            assert_eq!(replica.stream().digest(), leader.stream().digest(), "seed {seed}");
+            replica.stream().lead();
+            assert_eq!(replica.sets(None, 9), leader.sets(None, 9), "seed {seed}");
+        }
+    }
+}
+
+#[test]
+fn a_round_has_all_of_a_transaction_or_none() {
+    let (leader, replica) = (open(Stream::lead), open(follow));
+    let (mut reader, mut applier) = (leader.stream().reader(), replica.stream().applier());
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            let mut session = leader.session();
+            for _ in 0..2000 {
+                session.keys().increment(b"a", 0).unwrap();
+                session
+                    .transaction(|keys| [b"a", b"b"].map(|name| keys.increment(name, 1).unwrap()));
+            }
+        });
+        while !writer.is_finished() {
+            applier.apply(&next_round(&mut reader)).unwrap();
+            replica.stream().lead();
+            let [a, b] =
+                [b"a", b"b"].map(|name| replica.session().keys().increment(name, 0).unwrap());
+            assert_eq!(a, b);
+            follow(&replica.stream());
+        }
+    });
+}
+
+#[test]
+fn an_answer_that_rests_on_anothers_write_waits_for_its_mark() {
+    let mut rig = Rig::new();
+    let stream = Stream::new(rig.engine.clone());
+    stream.lead();
+    rig.fill("s", 0..1, Expiry::Never);
+    next_round(&mut stream.reader());
+
+    let mut slow = Thread::new(&rig.engine);
+    let mut worker = slow.worker();
+    let (pass, key) = (worker.enter(), worker.engine.key(b"1"));
+    let set = worker.find(&pass, b"s").unwrap().clone();
+    worker.overwrite(&set, key, Some(Default::default()));
+    rig.fill("s", 1..2, Expiry::Never);
+    thread::scope(|scope| {
+        let round = scope.spawn(|| next_round(&mut stream.reader()));
+        thread::sleep(Duration::from_millis(50));
+        worker.record(&set, &[key], 1);
+        drop(pass);
+        assert!(round.join().unwrap().ends_with(b"1"));
+    });
+}
+
+#[test]
+fn a_follower_refuses_everything_and_expires_nothing() {
+    let mut rig = Rig::new();
+    let stream = Stream::new(rig.engine.clone());
+    rig.fill("s", 0..100, seconds(1));
+    follow(&stream);
+    rig.engine.clock.step(5000);
+    rig.chores.settle();
+    let mut keys = rig.keys();
+    for refusal in [keys.contains(b"s", b"0").err(), keys.string(b"k").err(), keys.clear().err()] {
+        assert!(matches!(refusal, Some(Error::Refused(WriteError::Disk(_)))));
+    }
+    assert_eq!(stream.synced().wait().unwrap_err().fault(), Fault::OutcomeUnknown);
+    assert_eq!(rig.holdings().0, 100);
+    stream.lead();
+    rig.chores.settle();
+    assert_eq!(rig.holdings().0, 0);
+}
+
+#[test]
+fn a_large_value_is_written_once_in_a_round() {
+    let leader = open(Stream::lead);
+    let mut session = leader.session();
+    (0..100).for_each(|_| drop(session.keys().append(b"k", &[0; 100])));
+    assert!((10_000..10_020).contains(&next_round(&mut leader.stream().reader()).len()));
+}
+
+#[test]
+fn the_bytes_of_format_2_stay_as_they_are() {
+    let mut payload = Vec::new();
+    let mut out = Encoder::new(&mut payload);
+    out.set(300, b"s", Some(5), 40);
+    out.put(b"a", None, None);
+    out.put(b"", Some(b"v"), Some(128));
+    out.select(0);
+    out.remove(b"b");
+    out.drop_set(1);
+    let expected =
+        b"\x02\xac\x02\x01s\x05\x04\x28\x08\x01a\x0b\x00\x01v\x80\x01\x01\x00\x05\x01b\x03\x01";
+    assert_eq!(payload, expected);
+
+    let is_whole = |end: &usize| Records(&payload[..*end]).all(|record| record.is_ok());
+    assert_eq!(Vec::from_iter((0..=payload.len()).filter(is_whole)), [0, 6, 8, 11, 17, 19, 22, 24]);
+    for malformed in [&b"\x00"[..], b"\x0c\x00", b"\x01\xff\xff\xff\xff\x7f", b"\x02\x00\x00\x00"] {
+        assert_eq!(open(follow).stream().applier().apply(malformed), Err(Malformed));
+    }
+}

@@ -38,6 +38,11 @@ impl Index {
         self.split(worker).max(self.shrink(worker, expiry))
     }
 
+    #[cfg(all(test, not(shuttle)))]
+    pub(super) fn stop_resting(&mut self) {
+        self.leave_alone_until = None;
+    }
+
     fn split(&mut self, worker: &mut Worker) -> Pace {
         if let Some(set) = worker.engine.crowded.pop() {
             // Outside the gate, as it is slow. Only this thread takes heads away.

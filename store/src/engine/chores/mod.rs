@@ -43,6 +43,15 @@ impl Chores {
         Self { thread: Thread::new(engine), expiry, index, burial }
     }
 
+    /// Works until nothing is left that is due.
+    #[cfg(all(test, not(shuttle)))]
+    pub fn settle(&mut self) {
+        for _ in 0..3 {
+            self.index.stop_resting();
+            while self.run() < Self::TICK {}
+        }
+    }
+
     /// Does a slice of each kind, and returns how long to pause.
     pub fn run(&mut self) -> Duration {
         let worker = &mut self.thread.worker();
