@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use super::directory::{FORMAT, FORMAT_FILE};
+use super::files::{FORMAT, FORMAT_FILE};
 
 /// Why a data directory cannot be used. What it held is left as it was.
 #[derive(Debug, thiserror::Error)]
@@ -19,7 +19,9 @@ pub(super) enum Refusal {
     InUse,
     #[error("is not empty, and has no {FORMAT_FILE} file of eraset's; name a new or empty one")]
     Foreign,
-    #[error("has format {0}, and this eraset reads only format {FORMAT}; use a newer eraset")]
+    #[error("holds data already; name a new or empty one")]
+    Taken,
+    #[error("has format {0}, and this eraset reads formats up to {FORMAT}; use a newer eraset")]
     Newer(u32),
     #[error("belongs to a node of a cluster; start it with its --node and --peers")]
     Cluster,
@@ -40,17 +42,6 @@ impl From<io::Error> for Refusal {
         match error.kind() {
             io::ErrorKind::InvalidData => Self::Damaged(error.to_string()),
             _ => Self::Unusable(error.to_string()),
-        }
-    }
-}
-
-impl From<redb::Error> for Refusal {
-    fn from(error: redb::Error) -> Self {
-        match error {
-            redb::Error::DatabaseAlreadyOpen => Self::InUse,
-            redb::Error::Io(error) if error.raw_os_error().is_some() => error.into(),
-            redb::Error::Corrupted(how) => Self::Damaged(how),
-            other => Self::Damaged(other.to_string()),
         }
     }
 }

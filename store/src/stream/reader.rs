@@ -175,7 +175,13 @@ impl Place {
                 }
                 (set, 0)
             }
-            Self::Within(set, order) if !set.is_dropped() => (set, order),
+            Self::Within(set, order) if !set.is_dropped() => {
+                // Each payload stands alone, so damage to one costs no other.
+                if out.len() == 0 {
+                    encode_shell(&pass, &set, 0, out);
+                }
+                (set, order)
+            }
             Self::Within(set, _) => return Self::Before(set.id + 1),
             Self::End => return Self::End,
         };

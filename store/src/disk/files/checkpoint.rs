@@ -4,13 +4,12 @@ use std::io::{self, ErrorKind};
 
 use super::directory::{Directory, Draft};
 use super::frame::{self, Frames, HEADER_BYTES, Header, Kind};
+use super::space::FLOOR_BYTES;
 use super::volume::if_found;
 
-pub const NAME: &str = "checkpoint";
+const NAME: &str = "checkpoint";
 /// A sync of the log may queue behind this much of a checkpoint.
 const SYNC_BYTES: u64 = 2 << 20;
-/// A checkpoint gives up before it takes the log's last blocks.
-const FLOOR_BYTES: u64 = 8 << 10;
 
 /// The entries of the log that complete a checkpoint.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -45,15 +44,11 @@ impl CheckpointWriter {
 
     /// Adds a chunk. On a disk that is nearly full, it fails with `StorageFull`.
     pub fn write(&mut self, payload: &[u8]) -> io::Result<()> {
-        self.write_as(Kind::Chunk, payload)
-    }
-
-    pub(in crate::disk) fn write_as(&mut self, kind: Kind, payload: &[u8]) -> io::Result<()> {
         self.counting_errors(|writer| {
             if writer.directory.volume().space()?.free < payload.len() as u64 + FLOOR_BYTES {
                 return Err(ErrorKind::StorageFull.into());
             }
-            writer.frame(Header { kind, index: writer.frames, term: 0 }, payload)?;
+            writer.frame(Header { kind: Kind::Chunk, index: writer.frames, term: 0 }, payload)?;
             writer.frames += 1;
             if writer.end - writer.synced >= SYNC_BYTES {
                 writer.draft.file().sync()?;
@@ -65,6 +60,14 @@ impl CheckpointWriter {
 
     /// Puts it in the place of the directory's checkpoint, in one durable step.
     pub fn commit(mut self, position: Position, metadata: &[u8]) -> io::Result<()> {
+        self.publish(position, metadata)
+    }
+
+    pub(in crate::disk) fn publish(
+        &mut self,
+        position: Position,
+        metadata: &[u8],
+    ) -> io::Result<()> {
         self.counting_errors(|writer| {
             let (note, Position { from, until }) = (writer.end, position);
             writer.frame(Header { kind: Kind::Note, index: from, term: until }, metadata)?;
@@ -146,22 +149,50 @@ impl Checkpoint {
 
     /// Puts the next payload in `out`, or gives `false` after the last.
     pub fn next_payload(&mut self, out: &mut Vec<u8>) -> io::Result<bool> {
-        Ok(self.next(out)?.is_some())
-    }
-
-    pub(in crate::disk) fn next(&mut self, out: &mut Vec<u8>) -> io::Result<Option<Kind>> {
         let offset = self.frames.offset();
         if offset == self.end {
-            return Ok(None);
+            return Ok(false);
         }
         match self.frames.next(out)? {
-            Some(Header { kind: kind @ (Kind::Chunk | Kind::Round), index, .. })
-                if index == self.next_index =>
-            {
+            Some(Header { kind: Kind::Chunk, index, .. }) if index == self.next_index => {
                 self.next_index += 1;
-                Ok(Some(kind))
+                Ok(true)
             }
-            _ => Err(self.frames.damage_at(offset)),
+            _ => {
+                self.frames.seek(offset);
+                Err(self.frames.damage_at(offset))
+            }
+        }
+    }
+
+    /// Copies every payload that is sound. Gives the position, if that is, and the damage.
+    pub(in crate::disk) fn salvage(
+        directory: &Directory,
+        copy: &mut CheckpointWriter,
+    ) -> io::Result<(Option<Position>, Vec<io::Error>)> {
+        let name = directory.name(NAME);
+        let named = |error| io::Error::other(format!("the file {name} cannot be read ({error})"));
+        let file = directory.volume().open(&name).map_err(named);
+        let mut frames = match file.and_then(|file| Frames::open(&name, file)) {
+            Ok((frames, _)) => frames,
+            Err(error) => return Ok((None, vec![error])),
+        };
+        let (mut payload, mut damage) = (Vec::new(), Vec::new());
+        loop {
+            let offset = frames.offset();
+            match frames.next(&mut payload).ok().flatten() {
+                Some(Header { kind: Kind::Note, index: from, term: until }) => {
+                    return Ok((Some(Position { from, until }), damage));
+                }
+                Some(Header { kind: Kind::End, .. }) => return Ok((None, damage)),
+                Some(_) => copy.write(&payload)?,
+                None => {
+                    damage.push(frames.damage_at(offset));
+                    if !matches!(frames.resume(), Ok(Some(_))) {
+                        return Ok((None, damage));
+                    }
+                }
+            }
         }
     }
 }

@@ -8,76 +8,14 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use super::folder::Folder;
+use super::format::{
+    CLUSTER_PREFIX, DRAFT_SUFFIX, FORMAT_FILE, Format, Role, UNFINISHED_FILE, is_scrap,
+};
 use super::frame::{self, Frames, Header, Kind};
 use super::monitor::{Meters, Monitor};
 use super::space::Reserve;
 use super::volume::{self, File, Volume, if_found};
 use crate::disk::error::{DirectoryError, Refusal};
-
-pub const FORMAT: u32 = 2;
-pub const FORMAT_FILE: &str = "FORMAT";
-const FORMAT_PREFIX: &str = "eraset data format ";
-/// Until there is a `FORMAT`, this shows that the directory is ours, and holds nothing.
-const UNFINISHED_FILE: &str = "FORMAT.new";
-const DRAFT_SUFFIX: &str = ".draft";
-const CLUSTER_LINE: &str = "cluster";
-const CLUSTER_PREFIX: &str = "cluster-";
-
-/// Who uses a directory.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    /// A server on its own.
-    Lone,
-    /// One node of a cluster.
-    Cluster,
-}
-
-/// What `FORMAT` says.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Format {
-    Blank,
-    One,
-    Two(Role),
-}
-
-impl Format {
-    /// The format that a file of this name belongs to.
-    fn of_file(name: &str) -> Option<Self> {
-        let is_segment = |number: &str| number.parse::<u64>().is_ok();
-        match name {
-            "data.redb" | "last-commit" => Some(Self::One),
-            "checkpoint" | "witness" => Some(Self::Two(Role::Lone)),
-            _ if name.strip_prefix("log-").is_some_and(is_segment) => Some(Self::Two(Role::Lone)),
-            _ => name.starts_with(CLUSTER_PREFIX).then_some(Self::Two(Role::Cluster)),
-        }
-    }
-
-    fn read(volume: &dyn Volume) -> Result<Self, Refusal> {
-        let Some(text) = volume::read(volume, FORMAT_FILE)? else {
-            let names = volume.names()?;
-            let is_unfinished = names.iter().any(|name| name == UNFINISHED_FILE);
-            let is_ours = |name: &String| {
-                let is_known = Self::of_file(name).is_some() || is_scrap(name) || name == "reserve";
-                name == "lost+found" || (is_unfinished && is_known)
-            };
-            return if names.iter().all(is_ours) { Ok(Self::Blank) } else { Err(Refusal::Foreign) };
-        };
-        let text = String::from_utf8_lossy(&text);
-        let mut lines = text.lines();
-        let number = lines.next().and_then(|line| line.strip_prefix(FORMAT_PREFIX)?.parse().ok());
-        match (number, lines.next()) {
-            (Some(1), _) => Ok(Self::One),
-            (Some(FORMAT), None) => Ok(Self::Two(Role::Lone)),
-            (Some(FORMAT), Some(CLUSTER_LINE)) => Ok(Self::Two(Role::Cluster)),
-            (Some(newer), _) if newer > FORMAT => Err(Refusal::Newer(newer)),
-            _ => Err(Refusal::Damaged(format!("its {FORMAT_FILE} file names no format"))),
-        }
-    }
-}
-
-fn is_scrap(name: &str) -> bool {
-    name == UNFINISHED_FILE || name.ends_with(DRAFT_SUFFIX)
-}
 
 /// A data directory, locked until its last clone, log and checkpoint writer is dropped.
 #[derive(Clone)]
@@ -121,35 +59,64 @@ impl Directory {
         }
         if !directory.is_claimed() {
             directory.check_data_is_there()?;
-            // An earlier attempt may have left files, and drafts that take the room for this one.
-            directory.remove(|name| {
-                Format::of_file(name) == Some(Format::Two(role)) || name.ends_with(DRAFT_SUFFIX)
-            })?;
+            directory.remove_earlier_attempts()?;
         }
         // A killed process may have renamed a file, and what is loaded from it must last.
         volume.sync()?;
         Ok(directory)
     }
 
-    /// Changes nothing.
-    pub(in crate::disk) fn inspect(
-        volume: Arc<dyn Volume>,
-        path: &Path,
-        role: Role,
-    ) -> Result<Self, Refusal> {
+    /// Locks a directory for a lone server, if it holds nothing yet.
+    pub(in crate::disk) fn create(path: &Path) -> Result<Self, DirectoryError> {
+        if path.join(FORMAT_FILE).exists() {
+            return Err(Refusal::Taken.at(path));
+        }
+        Self::open(path, Role::Lone)
+    }
+
+    /// Locks a lone server's directory, only to read it.
+    pub(in crate::disk) fn open_untouched(path: &Path) -> Result<Self, DirectoryError> {
+        let folder = Folder::lock(path).map(Arc::new);
+        folder
+            .and_then(|it| Self::inspect(it, path, Role::Lone))
+            .map_err(|refusal| refusal.at(path))
+    }
+
+    fn inspect(volume: Arc<dyn Volume>, path: &Path, role: Role) -> Result<Self, Refusal> {
         let format = Format::read(&*volume)?;
         if (format, role) == (Format::Two(Role::Cluster), Role::Lone) {
             return Err(Refusal::Cluster);
         }
         let mut scraps = volume.names()?;
         scraps.retain(|name| is_scrap(name));
+        Ok(Self::new(volume, path, role, format, scraps))
+    }
+
+    fn new(
+        volume: Arc<dyn Volume>,
+        path: &Path,
+        role: Role,
+        format: Format,
+        scraps: Vec<String>,
+    ) -> Self {
         let (path, format) = (path.into(), Mutex::new(format));
         let (reserve, meters) = Default::default();
-        Ok(Self(Arc::new(Inner { path, volume, role, format, scraps, reserve, meters })))
+        Self(Arc::new(Inner { path, volume, role, format, scraps, reserve, meters }))
+    }
+
+    /// The same directory, with another role's files.
+    pub(in crate::disk) fn seen_by(&self, role: Role) -> Self {
+        Self::new(self.0.volume.clone(), self.path(), role, self.format(), self.0.scraps.clone())
+    }
+
+    /// Deletes this role's files, which do not count yet, and drafts, which take their room.
+    pub(in crate::disk) fn remove_earlier_attempts(&self) -> io::Result<()> {
+        let own = Some(Format::Two(self.0.role));
+        self.remove(|name| Format::of_file(name) == own || name.ends_with(DRAFT_SUFFIX))
     }
 
     /// If `FORMAT` was edited, the files that look like leftovers are all the data there is.
-    pub(in crate::disk) fn check_data_is_there(&self) -> io::Result<()> {
+    fn check_data_is_there(&self) -> io::Result<()> {
         let name = match self.format() {
             Format::One => "data.redb",
             Format::Two(Role::Lone) => "checkpoint",
@@ -168,12 +135,8 @@ impl Directory {
     pub fn claim(&self) -> io::Result<()> {
         let (volume, own) = (self.volume(), Format::Two(self.0.role));
         if !self.is_claimed() {
-            let mut text = format!("{FORMAT_PREFIX}{FORMAT}\n");
-            if self.0.role == Role::Cluster {
-                text += &format!("{CLUSTER_LINE}\n");
-            }
             volume.sync()?;
-            self.replace(FORMAT_FILE, text.as_bytes())?;
+            self.replace(FORMAT_FILE, self.0.role.format_text().as_bytes())?;
             *self.0.format.lock().unwrap() = own;
         }
         self.remove(|name| {
@@ -208,11 +171,17 @@ impl Directory {
     /// Whether adds may go on: a checkpoint of `data_bytes` fits, with a margin. This also makes
     /// the reserve whole when it can.
     pub fn has_room(&self, data_bytes: u64) -> bool {
-        // If the filesystem cannot say, the next write will.
-        let Ok(space) = self.volume().space() else { return true };
-        let has_room = self.reserve().has_room(self.volume(), space, data_bytes);
-        self.meters().measured_space(space.free, !has_room);
+        let has_room = self.room(data_bytes).is_some();
+        self.meters().set_full(!has_room);
         has_room
+    }
+
+    /// How much more may be written while there is room, if there is.
+    pub(in crate::disk) fn room(&self, data_bytes: u64) -> Option<u64> {
+        // If the filesystem cannot say, the next write will.
+        let Ok(space) = self.volume().space() else { return Some(u64::MAX) };
+        self.meters().set_free_bytes(space.free);
+        self.reserve().room(self.volume(), space, data_bytes)
     }
 
     /// Words an error as a reason not to start on this directory.

@@ -21,10 +21,8 @@ pub enum Kind {
     Entry,
     /// A log entry that shares its sync with the one before.
     Sequel,
-    /// A part of a checkpoint. Their order does not matter.
+    /// A part of a checkpoint.
     Chunk,
-    /// A round within a checkpoint, which applies after all chunks.
-    Round,
     /// Opaque bytes. In a checkpoint, `index` and `term` are its position.
     Note,
     /// Ends a checkpoint. `term` is the offset of its note.
@@ -55,7 +53,7 @@ impl Header {
     /// The header and the length of its payload, if `bytes` are sound.
     fn decode(bytes: &[u8], salt: u32) -> Option<(Self, u64)> {
         use Kind::*;
-        let kinds = [Start, Entry, Sequel, Chunk, Round, Note, End];
+        let kinds = [Start, Entry, Sequel, Chunk, Note, End];
         let kind = *kinds.get(usize::from(bytes[0]).checked_sub(1)?)?;
         let number = |at: usize| u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap());
         let header = Self { kind, index: number(1), term: number(9) };

@@ -53,7 +53,7 @@ impl Log {
         from: u64,
         visit: impl FnMut(&LogEntry) -> io::Result<()>,
     ) -> io::Result<Self> {
-        let (segments, next) = replay(directory, from, visit)?;
+        let (segments, next) = replay(directory, &Segment::list(directory)?, from, visit)?;
         let next_number = segments.last().map_or(1, |last| last.number + 1);
         let writer = Writer {
             tail: None,
@@ -71,9 +71,19 @@ impl Log {
         })
     }
 
+    /// The bytes in the files of a log that is not open yet.
+    pub(in crate::disk) fn bytes_in(directory: &Directory) -> io::Result<u64> {
+        Segment::list(directory)?.into_iter().map(|it| Segment::stored_bytes(directory, it)).sum()
+    }
+
     /// The indexes of its entries, synced or not.
     pub fn range(&self) -> Range<u64> {
         self.contents.lock().unwrap().range.clone()
+    }
+
+    /// The index before which all entries are synced.
+    pub(in crate::disk) fn synced(&self) -> u64 {
+        self.writer.lock().unwrap().synced
     }
 
     /// The bytes in its files.
@@ -103,7 +113,8 @@ impl Log {
             None => self.begin(writer, index)?,
         };
         let offset = tail.end();
-        self.directory.meters().wrote(tail.append(index, term, payload)?);
+        let meters = self.directory.meters();
+        meters.wrote(tail.append(index, term, payload, !meters.is_full())?);
         let mut contents = self.contents.lock().unwrap();
         contents.range.end = index + 1;
         self.resize_last(&mut contents, tail.end()).note(index, offset);
@@ -128,6 +139,8 @@ impl Log {
     }
 
     /// Syncs and ends the segment, so that a purge up to here can free all that is in the log now.
+    ///
+    /// If it fails between another thread's append and sync, that thread must check the range.
     pub fn rotate(&self) -> io::Result<()> {
         let writer = &mut *self.writer.lock().unwrap();
         self.sync_tail(writer)?;
@@ -135,7 +148,8 @@ impl Log {
         Ok(())
     }
 
-    /// Durably forgets the entries from the index `from` on.
+    /// Durably forgets the entries from the index `from` on. After a failure they are still in its
+    /// range, though a crash may lose them.
     pub fn truncate(&self, from: u64) -> io::Result<()> {
         let writer = &mut *self.writer.lock().unwrap();
         let range = self.range();
@@ -146,9 +160,10 @@ impl Log {
         self.sync_tail(writer)?;
         self.close_tail(writer);
         writer.witness.lower(&self.directory, from)?;
-        writer.synced = from;
         self.contents.lock().unwrap().range.end = from;
-        self.begin(writer, from).map(drop).inspect_err(|error| self.abandon(writer, error))
+        self.begin(writer, from).map(drop).inspect_err(|error| self.abandon(writer, error))?;
+        writer.synced = from;
+        Ok(())
     }
 
     /// Forgets the entries before `until`, and deletes the segments that hold no others. If that is

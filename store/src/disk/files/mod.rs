@@ -3,6 +3,7 @@
 mod checkpoint;
 mod directory;
 mod folder;
+mod format;
 mod frame;
 mod log;
 mod monitor;
@@ -17,7 +18,11 @@ mod volume;
 mod witness;
 
 pub use self::checkpoint::{Checkpoint, CheckpointWriter, Position};
-pub use self::directory::{Directory, Role};
+pub use self::directory::Directory;
+pub use self::format::{FORMAT, FORMAT_FILE, Format, Role};
+pub use self::frame::damage;
 pub use self::log::Log;
 pub use self::monitor::{Monitor, Status};
+pub use self::replay::salvage as salvage_log;
 pub use self::segment::LogEntry;
+pub use self::volume::{Cursor, File, is_full, read};

@@ -38,12 +38,16 @@ pub struct Status {
     pub last_checkpoint: Option<SystemTime>,
     /// Failed attempts to write the log or a checkpoint.
     pub errors: u64,
-    /// Syncs of the log.
-    pub syncs: u64,
+    /// Syncs of the log, by the first of [`Status::SYNC_BOUNDS_US`] that they kept within. The last
+    /// count is of those that kept within none.
+    pub syncs: Vec<u64>,
     /// The time that they took.
     pub sync_time: Duration,
-    /// For some durations, in order, the syncs that took no longer.
-    pub syncs_within: Vec<(Duration, u64)>,
+}
+
+impl Status {
+    /// Microseconds.
+    pub const SYNC_BOUNDS_US: &[u64] = &SYNC_BOUNDS_US;
 }
 
 impl Monitor {
@@ -51,15 +55,9 @@ impl Monitor {
     pub fn status(&self) -> Status {
         let none = Meters::default();
         let meters = self.0.as_deref().unwrap_or(&none);
-        let (mut syncs, mut syncs_within) = (0, Vec::new());
-        for (at, count) in meters.syncs.iter().enumerate() {
-            syncs += count.load(Relaxed);
-            syncs_within
-                .extend(SYNC_BOUNDS_US.get(at).map(|&us| (Duration::from_micros(us), syncs)));
-        }
         Status {
             durable: self.0.is_some(),
-            full: meters.full.load(Relaxed),
+            full: meters.is_full(),
             failing: meters.failing.load(Relaxed),
             log_bytes: meters.log_bytes(),
             checkpoint_bytes: meters.checkpoint_bytes(),
@@ -68,9 +66,8 @@ impl Monitor {
             checkpoints: meters.checkpoints.load(Relaxed),
             last_checkpoint: *meters.last_checkpoint.lock().unwrap(),
             errors: meters.errors.load(Relaxed),
-            syncs,
+            syncs: meters.syncs.iter().map(|count| count.load(Relaxed)).collect(),
             sync_time: Duration::from_nanos(meters.sync_ns.load(Relaxed)),
-            syncs_within,
         }
     }
 }
@@ -113,9 +110,21 @@ impl Meters {
         self.checkpoints.fetch_add(1, Relaxed);
     }
 
-    pub fn measured_space(&self, free_bytes: u64, is_full: bool) {
-        self.free_bytes.store(free_bytes, Relaxed);
+    pub fn set_free_bytes(&self, bytes: u64) {
+        self.free_bytes.store(bytes, Relaxed);
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.full.load(Relaxed)
+    }
+
+    pub fn set_full(&self, is_full: bool) {
         self.full.store(is_full, Relaxed);
+    }
+
+    pub fn set_health(&self, is_full: bool, is_failing: bool) {
+        self.full.store(is_full, Relaxed);
+        self.failing.store(is_failing, Relaxed);
     }
 
     pub fn wrote(&self, bytes: u64) {

@@ -2,6 +2,7 @@
 
 use std::io;
 
+use super::checkpoint::Position;
 use super::directory::Directory;
 use super::frame::{Frames, Kind, damage};
 use super::segment::{LogEntry, Segment, read_entry};
@@ -10,17 +11,17 @@ use super::witness::Witness;
 /// Visits the entries from the index `from` on. Gives the segments, and the next index.
 pub fn replay(
     directory: &Directory,
+    numbers: &[u64],
     from: u64,
     mut visit: impl FnMut(&LogEntry) -> io::Result<()>,
 ) -> io::Result<(Vec<Segment>, u64)> {
-    let numbers = Segment::list(directory)?;
     if let Some(&last) = numbers.last() {
         // What a killed process wrote is about to be shown to clients, so it must be on disk.
         let file = directory.volume().open(&Segment::name(directory, last))?;
         file.sync()?;
         file.evict()?;
     }
-    let (mut segments, start) = survey(directory, &numbers, from)?;
+    let (mut segments, start) = survey(directory, numbers, from)?;
     let witnessed = Witness::read(directory)?;
     let mut next = from;
     for at in start..segments.len() {
@@ -43,12 +44,31 @@ pub fn replay(
     Ok((segments, next))
 }
 
+/// Visits the entries before the first damage, and gives that damage. Without a checkpoint's
+/// position it starts as early as it can: rounds that a checkpoint already holds do no harm.
+pub fn salvage(
+    directory: &Directory,
+    position: Option<Position>,
+    mut visit: impl FnMut(&LogEntry),
+) -> io::Result<()> {
+    let numbers = Segment::list(directory)?;
+    let first = |&number: &u64| Segment::frames(directory, number).ok().map(|(_, first)| first);
+    let from = position.map(|it| it.from).or_else(|| numbers.iter().find_map(first)).unwrap_or(0);
+    // A segment that is missing, or whose start is damaged, hides all later ones.
+    let is_whole = |count: &usize| survey(directory, &numbers[..*count], from).is_ok();
+    let count = (0..=numbers.len()).rev().find(is_whole).unwrap_or(0);
+    let replayed = replay(directory, &numbers[..count], from, |entry| {
+        visit(entry);
+        Ok(())
+    });
+    survey(directory, &numbers, from).and(replayed).map(drop)
+}
+
 /// All segments, and the place of the first that is needed to read on from the index `from`.
 fn survey(directory: &Directory, numbers: &[u64], from: u64) -> io::Result<(Vec<Segment>, usize)> {
     let mut segments = Vec::new();
     for &number in numbers {
-        let bytes = directory.volume().open(&Segment::name(directory, number))?.len()?;
-        segments.push(Segment::new(number, 0, bytes));
+        segments.push(Segment::new(number, 0, Segment::stored_bytes(directory, number)?));
     }
     for at in (0..segments.len()).rev() {
         let Segment { number, bytes, .. } = segments[at];

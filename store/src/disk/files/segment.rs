@@ -28,6 +28,12 @@ pub struct LogEntry {
     pub payload: Vec<u8>,
 }
 
+impl LogEntry {
+    pub(in crate::disk) fn stored_bytes(&self) -> u64 {
+        (HEADER_BYTES + self.payload.len()) as u64
+    }
+}
+
 /// What is remembered of a segment.
 pub struct Segment {
     pub number: u64,
@@ -54,6 +60,10 @@ impl Segment {
         let mut numbers: Vec<_> = directory.volume().names()?.iter().filter_map(number).collect();
         numbers.sort_unstable();
         Ok(numbers)
+    }
+
+    pub fn stored_bytes(directory: &Directory, number: u64) -> io::Result<u64> {
+        directory.volume().open(&Self::name(directory, number))?.len()
     }
 
     /// A segment's frames, and the index of its first.
@@ -114,8 +124,14 @@ impl Tail {
         self.synced == self.end
     }
 
-    /// Gives the bytes written, zeros included.
-    pub fn append(&mut self, index: u64, term: u64, payload: &[u8]) -> io::Result<u64> {
+    /// Gives the bytes written. That includes zeros, if there is room to spare for them.
+    pub fn append(
+        &mut self,
+        index: u64,
+        term: u64,
+        payload: &[u8],
+        has_room: bool,
+    ) -> io::Result<u64> {
         let kind = if self.is_synced() { Kind::Entry } else { Kind::Sequel };
         let header = Header { kind, index, term }.encode(self.salt, payload);
         let (start, is_small) = (self.end, payload.len() < SMALL_BYTES);
@@ -129,7 +145,7 @@ impl Tail {
             self.file.write_at(payload, start + header.len() as u64)?;
         }
         self.end += (header.len() + payload.len()) as u64;
-        let zeros = if is_small && self.end >= self.filled { self.fill() } else { 0 };
+        let zeros = if has_room && is_small && self.end >= self.filled { self.fill() } else { 0 };
         Ok(self.end - start + zeros)
     }
 

@@ -9,28 +9,36 @@ use std::time::SystemTime;
 
 use fastrand::Rng;
 
-use super::directory::{Directory, Role};
+use super::directory::Directory;
+use super::format::Role;
 use super::volume::{File, Space, Volume};
 use crate::disk::error::Refusal;
 
 /// Far smaller than a real one, so that small records tear too.
 const SECTOR: usize = 32;
 
+/// So many seeds, or as many as `ERASET_SEEDS` says.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    0..std::env::var("ERASET_SEEDS").map_or(count, |count| count.parse().unwrap())
+}
+
 #[derive(Clone)]
 pub struct Simulated(Arc<Mutex<State>>);
 
 type Watcher = Box<dyn FnMut(Simulated) + Send>;
+/// A name that went, a name that came, or both at once.
+type Rename = (Option<String>, Option<(String, usize)>);
 
 struct State {
     rng: Rng,
     inodes: Vec<Inode>,
     names: BTreeMap<String, usize>,
     synced_names: BTreeMap<String, usize>,
-    /// A name that went, a name that came, or both at once.
-    renames: Vec<(Option<String>, Option<(String, usize)>)>,
+    renames: Vec<Rename>,
     capacity: u64,
     /// One step in so many fails, or none if 0.
     failure_odds: u32,
+    is_broken: bool,
     watcher: Option<Watcher>,
 }
 
@@ -92,6 +100,9 @@ impl State {
             watcher(self.after_crash());
             self.watcher = Some(watcher);
         }
+        if self.is_broken {
+            return Err(io::Error::other("a broken disk"));
+        }
         if self.failure_odds > 0 && self.rng.u32(..self.failure_odds) == 0 {
             let kinds = [ErrorKind::Other, ErrorKind::StorageFull];
             return Err(io::Error::new(kinds[self.rng.usize(..2)], "an injected fault"));
@@ -122,6 +133,7 @@ impl Simulated {
             renames: Vec::new(),
             capacity: 2 << 20,
             failure_odds: 0,
+            is_broken: false,
             watcher: None,
         })))
     }
@@ -144,6 +156,10 @@ impl Simulated {
 
     pub fn fail_one_step_in(&self, odds: u32) {
         self.state().failure_odds = odds;
+    }
+
+    pub fn break_down(&self, is_broken: bool) {
+        self.state().is_broken = is_broken;
     }
 
     /// What a loss of power now would leave.

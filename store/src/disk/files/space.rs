@@ -12,6 +12,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::volume::{Space, Volume};
 
 const NAME: &str = "reserve";
+/// A checkpoint gives up before it takes the log's last blocks.
+pub const FLOOR_BYTES: u64 = 8 << 10;
 
 #[derive(Default)]
 pub struct Reserve {
@@ -33,29 +35,36 @@ impl Space {
 }
 
 impl Reserve {
-    /// Whether the reserve is whole, and a checkpoint of `data_bytes` fits with a margin.
-    pub fn has_room(&self, volume: &dyn Volume, space: Space, data_bytes: u64) -> bool {
+    /// What is free beyond a whole reserve, a checkpoint of `data_bytes` and a margin, if they fit.
+    pub fn room(&self, volume: &dyn Volume, space: Space, data_bytes: u64) -> Option<u64> {
         let mut held = self.held.lock().unwrap();
-        let (room, needed) = (space.free + self.drafted.load(Relaxed), data_bytes + space.margin());
-        if *held < space.reserve() {
-            let found = self.bytes(volume);
-            if room + found.min(space.reserve()) < needed + space.reserve()
-                || !allocate(volume, space.reserve())
-            {
-                return false;
-            }
-            *held = space.reserve();
-            return true;
+        let free = space.free + self.drafted.load(Relaxed);
+        let room = free.checked_sub(data_bytes + space.margin())?;
+        if *held >= space.reserve() {
+            return Some(room);
         }
-        room >= needed
+        let room = room.checked_sub(space.reserve().saturating_sub(self.bytes(volume)))?;
+        allocate(volume, space.reserve()).then(|| {
+            *held = space.reserve();
+            room
+        })
     }
 
     pub fn release_half(&self, volume: &dyn Volume) {
         self.release(volume, volume.space().map_or(0, |space| space.reserve() / 2));
     }
 
+    /// Frees the rest, if that is what makes a checkpoint of `data_bytes` fit.
+    pub fn release_for(&self, volume: &dyn Volume, data_bytes: u64) {
+        let Ok(Space { free, .. }) = volume.space() else { return };
+        let needed = data_bytes + 2 * FLOOR_BYTES;
+        if free < needed && needed <= free + self.bytes(volume) {
+            self.release(volume, 0);
+        }
+    }
+
     /// Frees all but `kept` bytes.
-    pub fn release(&self, volume: &dyn Volume, kept: u64) {
+    fn release(&self, volume: &dyn Volume, kept: u64) {
         let mut held = self.held.lock().unwrap();
         *held = 0;
         let shrink = || -> io::Result<()> {
@@ -70,8 +79,7 @@ impl Reserve {
         let _ = shrink();
     }
 
-    /// What releasing the rest would free.
-    pub fn bytes(&self, volume: &dyn Volume) -> u64 {
+    fn bytes(&self, volume: &dyn Volume) -> u64 {
         volume.open(NAME).and_then(|file| file.len()).unwrap_or(0)
     }
 

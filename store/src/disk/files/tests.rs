@@ -104,7 +104,7 @@ fn act(
 
 #[test]
 fn a_crash_at_any_step_keeps_what_was_synced_and_invents_nothing() {
-    for seed in 0..8 {
+    for seed in super::simulated::seeds(8) {
         let (disk, mut rng) = (Simulated::new(seed), Rng::with_seed(seed));
         disk.set_capacity(1 << 30);
         let (directory, promise) = (claimed(&disk), Arc::<Mutex<Promise>>::default());

@@ -1,24 +1,23 @@
 //! Lets redb recover a file without writing to it.
 //!
-//! redb cannot open a crashed database read-only, and a recovery overwrites the header. So the
-//! first opening goes through this backend, and a store that is refused stays as it was found.
+//! redb cannot open a crashed database read-only, and a recovery overwrites the header. Through
+//! this backend the file stays as it was found, for the version that wrote it.
 
-use std::fs::File;
-use std::io;
-use std::os::unix::fs::FileExt;
-use std::sync::Mutex;
+use std::fmt;
+use std::io::{self, Read};
+use std::sync::{Arc, Mutex};
 
 use redb::{BackendError, StorageBackend};
 
+use crate::disk::files::{Cursor, File};
+
 /// A file that is only read, and the few writes that redb believes it has made.
-#[derive(Debug)]
 pub struct DryRun {
-    file: File,
+    file: Arc<dyn File>,
     file_len: u64,
     changes: Mutex<Changes>,
 }
 
-#[derive(Debug)]
 struct Changes {
     len: u64,
     /// Oldest first, with their offsets.
@@ -26,9 +25,15 @@ struct Changes {
 }
 
 impl DryRun {
-    pub fn over(file: File) -> io::Result<Self> {
-        let len = file.metadata()?.len();
+    pub fn over(file: Arc<dyn File>) -> io::Result<Self> {
+        let len = file.len()?;
         Ok(Self { file, file_len: len, changes: Mutex::new(Changes { len, writes: Vec::new() }) })
+    }
+}
+
+impl fmt::Debug for DryRun {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.debug_struct("DryRun").finish_non_exhaustive()
     }
 }
 
@@ -44,7 +49,7 @@ impl StorageBackend for DryRun {
             return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into());
         }
         let (stored, grown) = out.split_at_mut((self.file_len.clamp(start, end) - start) as usize);
-        self.file.read_exact_at(stored, start)?;
+        Cursor { file: self.file.clone(), offset: start }.read_exact(stored)?;
         grown.fill(0);
         for (offset, data) in &changes.writes {
             let (from, to) = (start.max(*offset), end.min(offset + data.len() as u64));

@@ -1,0 +1,41 @@
+//! Fills the store at start-up. Each byte is read once, and none is changed.
+
+use std::io;
+use std::time::Instant;
+
+use bytesize::ByteSize;
+use tracing::info;
+
+use super::files::{Checkpoint, Directory, Log, Position, damage};
+use super::progress::Progress;
+use crate::stream::Stream;
+
+/// Applies the checkpoint and the log after it, to a store that is following.
+///
+/// The memory cap does not apply: a store that is over it must still start, to be read and thinned.
+pub fn load(directory: &Directory, stream: &Stream) -> io::Result<Log> {
+    let checkpoint = Checkpoint::open(directory)?;
+    let mut checkpoint = checkpoint.ok_or_else(|| damage("the file checkpoint is missing"))?;
+    let Position { from, until } = checkpoint.position();
+    let (began, bytes) = (Instant::now(), checkpoint.bytes() + Log::bytes_in(directory)?);
+    info!("loading {} from {}", ByteSize(bytes), directory.path().display());
+
+    let (mut applier, mut progress) = (stream.applier(), Progress::new("loading", bytes));
+    let mut payload = Vec::new();
+    while checkpoint.next_payload(&mut payload)? {
+        applier.apply(&payload).map_err(|error| damage(format!("in the checkpoint, {error}")))?;
+        progress.advance(payload.len() as u64);
+    }
+    let log = Log::open(directory, from, |entry| {
+        progress.advance(entry.stored_bytes());
+        let applied = applier.apply(&entry.payload);
+        applied.map_err(|error| damage(format!("in entry {} of the log, {error}", entry.index)))
+    })?;
+    let end = log.range().end;
+    if end < until {
+        return Err(damage(format!("the log's files are missing from entry {end} on")));
+    }
+    applier.flush();
+    info!("loaded in {:.2?}", began.elapsed());
+    Ok(log)
+}
