@@ -13,6 +13,7 @@ mod export;
 mod import;
 mod load;
 mod output;
+mod salvage;
 mod schemes;
 mod serve;
 mod theorem;
@@ -41,6 +42,7 @@ enum Command {
     Bench(bench::Args),
     Import(import::Args),
     Export(export::Args),
+    Salvage(salvage::Args),
     Dashboards(dashboards::Args),
     Completions(completions::Args),
 }
@@ -66,6 +68,7 @@ fn main() -> ExitCode {
         Command::Bench(args) => bench::run(args),
         Command::Import(args) => import::run(args),
         Command::Export(args) => export::run(args),
+        Command::Salvage(args) => salvage::run(args),
         Command::Dashboards(args) => dashboards::run(args),
         Command::Completions(args) => completions::run(args),
     };

@@ -104,5 +104,7 @@ pub async fn get_metrics(server: &Context, _: Request<'_>) -> Result {
     if let Some(data) = server.data.get() {
         families.extend(metrics::store::families(&data.store));
     }
+    let disk = server.data.get().map(|data| data.store.disk()).unwrap_or_default();
+    families.extend(metrics::disk::families(&disk));
     Ok(reply::typed(StatusCode::OK, format, server.metrics.render(families)))
 }
