@@ -20,7 +20,7 @@ use crate::output::print;
 #[command(after_help = "Example:\n  eraset bench --scheme ebr,hp,vbr --structure bst --stall")]
 pub struct Args {
     /// Schemes to measure; the baseline, `leak`, always runs too [default: all]
-    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    #[arg(long, alias = "schemes", value_name = "A,B", value_delimiter = ',')]
     scheme: Vec<String>,
 
     /// Structures to measure them on; pairs that are unsafe are left out

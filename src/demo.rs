@@ -19,6 +19,7 @@ use crate::output::print;
 pub struct Args {
     /// Schemes to compare, or `all`
     #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = "ebr,ibr,hp")]
+    #[arg(alias = "scheme")]
     schemes: Vec<String>,
 
     /// harris, harris-scot, michael or bst [default: each scheme's own]

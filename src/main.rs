@@ -9,6 +9,7 @@ mod check;
 mod completions;
 mod dashboards;
 mod demo;
+mod environment;
 mod export;
 mod import;
 mod load;
@@ -21,7 +22,7 @@ mod theorem;
 use std::process::{self, ExitCode};
 use std::{io, panic};
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Fast shared sets over HTTP, on lock-free structures with a choice of reclamation scheme
 #[derive(Parser)]
@@ -56,9 +57,16 @@ fn abort_on_panic() {
     }));
 }
 
+fn parse() -> Cli {
+    let command = Cli::command();
+    environment::warn_of_unknown(&command);
+    let matches = environment::ignore_blanks(command).get_matches();
+    Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit())
+}
+
 fn main() -> ExitCode {
     abort_on_panic();
-    let outcome = match Cli::parse().command {
+    let outcome = match parse().command {
         Command::Serve(args) => serve::run(args),
         Command::Schemes(args) => schemes::run(args),
         Command::Theorem(args) => theorem::run(args),

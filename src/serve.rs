@@ -62,6 +62,10 @@ pub struct Args {
     #[command(flatten)]
     memory: memory::Args,
 
+    /// Drop a set only if the request repeats its name, as ?confirm=NAME
+    #[arg(long, env = "ERASET_CONFIRM_DROPS", value_parser = BoolishValueParser::new())]
+    confirm_drops: bool,
+
     /// Require the bearer token in this file
     #[arg(long, env = "ERASET_TOKEN_FILE", value_name = "FILE")]
     token_file: Option<PathBuf>,
@@ -152,6 +156,7 @@ impl Args {
             self.workers.and_then(|n| NonZero::new(n.into())).unwrap_or(config.workers);
         config.redis_listen = self.redis_listen;
         config.faults = self.faults;
+        config.confirm_drops = self.confirm_drops;
         config.token = self.token_file.as_deref().map(args::read_token).transpose()?;
         config.allowed_hosts = self.allow_host.clone();
         config.request_timeout = self.request_timeout;

@@ -18,7 +18,7 @@ use crate::args::store_error;
 #[command(after_help = "Example:\n  eraset theorem --schemes ebr,hp,nbr")]
 pub struct Args {
     /// The schemes to run [default: all]
-    #[arg(long, value_delimiter = ',', value_name = "A,B")]
+    #[arg(long, alias = "scheme", value_delimiter = ',', value_name = "A,B")]
     schemes: Vec<String>,
 
     /// Print JSON

@@ -122,6 +122,15 @@ fn the_manual_tells_the_story_that_the_theorem_command_does() {
 }
 
 #[test]
+fn a_list_of_schemes_takes_either_spelling_of_its_flag() {
+    for command in ["theorem", "demo", "bench"] {
+        for flag in ["--scheme", "--schemes"] {
+            assert!(wrong_call(&[command, flag, "gc"]).contains("ebr"), "{command} {flag}");
+        }
+    }
+}
+
+#[test]
 fn the_guide_shows_the_scheme_that_the_suite_runs() {
     let scheme = include_str!("../store/tests/suite/tickets.rs");
     assert!(include_str!("../docs/new-scheme.md").contains(scheme));

@@ -15,6 +15,8 @@ pub struct Config {
     pub redis_listen: Option<SocketAddr>,
     /// Whether the routes under `/v1/faults` work.
     pub faults: bool,
+    /// Whether a drop must repeat the set's name in `confirm`.
+    pub confirm_drops: bool,
     /// The bearer token that requests must carry, if any.
     pub token: Option<String>,
     /// The hosts, as `name` or `name:port`, under which a proxy offers this server.
@@ -42,6 +44,7 @@ impl Default for Config {
             workers: thread::available_parallelism().unwrap_or(NonZero::<usize>::MIN),
             redis_listen: None,
             faults: false,
+            confirm_drops: false,
             token: None,
             allowed_hosts: Vec::new(),
             allowed_origins: Vec::new(),

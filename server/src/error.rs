@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use eraset_store::{BadCursor, SyncError, WriteError};
+use eraset_store::{BadCursor, Fault, SyncError, WriteError, keyspace};
 use http::header::{ACCEPT_ENCODING, RETRY_AFTER, WWW_AUTHENTICATE};
 use http::{HeaderValue, StatusCode};
 use serde::Serialize;
@@ -98,6 +98,21 @@ impl Error {
         Code::BadCursor.because("cursor: not from this run of the server; start again without one")
     }
 
+    pub fn wrong_type() -> Self {
+        Code::WrongType.because("sets and the Redis protocol's strings share their names, and this one is of the other type")
+    }
+
+    /// The same failure, in a write of which a part is applied already.
+    pub fn midway(self) -> Self {
+        let error =
+            Code::OutcomeUnknown.because(format_args!("applied only in part: {}", self.message));
+        if self.status == StatusCode::INSUFFICIENT_STORAGE {
+            error.with_status(self.status)
+        } else {
+            error
+        }
+    }
+
     /// Names the part of the request that the error is about.
     pub fn within(self, place: impl Display) -> Self {
         self.code.because(format_args!("{place}: {}", self.message)).with_status(self.status)
@@ -122,9 +137,13 @@ impl Error {
 
 impl From<WriteError> for Error {
     fn from(error: WriteError) -> Self {
-        let code = match error {
+        let code = match &error {
             WriteError::Limit { .. } => Code::TooLarge,
             WriteError::Memory { .. } => Code::MemoryFull,
+            WriteError::Disk(cause) => match cause.fault() {
+                Fault::NoLeader | Fault::OutcomeUnknown => Code::NoLeader,
+                _ => Code::DiskFailing,
+            },
             _ => Code::DiskFailing,
         };
         code.because(error)
@@ -133,7 +152,23 @@ impl From<WriteError> for Error {
 
 impl From<SyncError> for Error {
     fn from(error: SyncError) -> Self {
-        Code::OutcomeUnknown.because(error).with_status(StatusCode::INSUFFICIENT_STORAGE)
+        match error.fault() {
+            Fault::NoLeader => Code::NoLeader.because(error),
+            Fault::OutcomeUnknown => Code::OutcomeUnknown.because(error),
+            _ => Code::OutcomeUnknown.because(error).with_status(StatusCode::INSUFFICIENT_STORAGE),
+        }
+    }
+}
+
+impl From<keyspace::Error> for Error {
+    fn from(error: keyspace::Error) -> Self {
+        match error {
+            keyspace::Error::WrongType => Self::wrong_type(),
+            keyspace::Error::NoSuchKey => Code::NotFound.because("the set has no members"),
+            keyspace::Error::BadCursor => Self::bad_cursor(),
+            keyspace::Error::Refused(refusal) => refusal.into(),
+            other => Code::BadRequest.because(other),
+        }
     }
 }
 

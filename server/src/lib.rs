@@ -32,6 +32,7 @@ mod routes;
 mod server;
 mod session;
 mod state;
+mod text;
 
 pub use config::Config;
 pub use data::Data;

@@ -36,6 +36,14 @@ pub fn to_json(body: &impl Serialize) -> String {
     serde_json::to_string(body).expect("replies have no map with keys other than strings")
 }
 
+/// Adds an element to the array that `json` has open.
+pub fn push_element(json: &mut Vec<u8>, element: &impl Serialize) {
+    if json.last() != Some(&b'[') {
+        json.push(b',');
+    }
+    serde_json::to_writer(json, element).expect("a vector takes every write");
+}
+
 pub fn milliseconds(duration: Duration) -> u64 {
     duration.as_millis() as u64
 }

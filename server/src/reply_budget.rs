@@ -42,6 +42,11 @@ impl ReplyBudget {
         self.held() >= self.limit
     }
 
+    /// While it is, a reply that can be cut short should be.
+    pub fn is_half_spent(&self) -> bool {
+        self.held() >= self.limit / 2
+    }
+
     /// Whether a reply of this size may be kept now.
     pub fn admits(&self, bytes: usize) -> bool {
         bytes <= SMALL || !self.is_spent()

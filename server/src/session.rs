@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
+use eraset_store::keyspace::{self, Keys};
 use eraset_store::{Session, Store};
 use tokio::task::yield_now;
 use tokio::time::sleep;
@@ -11,7 +12,7 @@ use tokio::time::sleep;
 const FLUSH_PERIOD: Duration = Duration::from_millis(100);
 
 /// Members handled between two yields: enough to prefetch well, too few to delay a neighbour.
-const SLICE: usize = 512;
+pub const SLICE: usize = 512;
 
 thread_local! {
     static SESSION: RefCell<Option<Session>> = const { RefCell::new(None) };
@@ -33,19 +34,26 @@ pub fn with<T>(operation: impl FnOnce(&mut Session) -> T) -> T {
     SESSION.with_borrow_mut(|session| operation(session.as_mut().expect("workers have a session")))
 }
 
-/// Applies a batch a slice at a time, and serves other requests between the slices.
+/// The same for the session's way to keys of any bytes.
+pub fn keys<T>(operation: impl FnOnce(&mut Keys<'_>) -> T) -> T {
+    with(|session| operation(&mut session.keys()))
+}
+
+/// Applies a batch a slice at a time, and serves other requests between the slices. After a
+/// failure, `results` has those of the slices before.
 pub async fn in_slices<T>(
     items: &[T],
-    mut apply: impl FnMut(&mut Session, &[T], &mut Vec<bool>),
-) -> Vec<bool> {
-    let mut results = Vec::with_capacity(items.len());
-    for slice in items.chunks(SLICE) {
-        if !results.is_empty() {
+    results: &mut Vec<bool>,
+    mut apply: impl FnMut(&mut Keys<'_>, &[T], &mut Vec<bool>) -> keyspace::Result<()>,
+) -> keyspace::Result<()> {
+    results.reserve(items.len());
+    for (index, slice) in items.chunks(SLICE).enumerate() {
+        if index > 0 {
             yield_now().await;
         }
-        with(|session| apply(session, slice, &mut results));
+        keys(|keys| apply(keys, slice, results))?;
     }
-    results
+    Ok(())
 }
 
 /// Reclaims what this thread has retired, for ever.

@@ -56,7 +56,16 @@ impl Shared {
 
     /// Fails, with the cause, unless both reads and writes work.
     pub fn ready(&self) -> Result<()> {
-        self.data.get().ok_or_else(|| Code::Loading.because("the data is still loading"))?.ready()
+        self.data_now()?.ready()
+    }
+
+    /// Fails unless requests for data are answered here. A full disk does not change that.
+    pub fn leads(&self) -> Result<()> {
+        self.data_now().map(drop)
+    }
+
+    fn data_now(&self) -> Result<&Data> {
+        self.data.get().ok_or_else(|| Code::Loading.because("the data is still loading"))
     }
 }
 

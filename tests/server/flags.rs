@@ -65,6 +65,45 @@ fn the_environment_sets_flags() {
 }
 
 #[test]
+fn a_blank_variable_is_unset() {
+    let names = ["DATA_DIR", "TOKEN_FILE", "MAX_MEMORY", "SCHEME", "FAULTS", "ALLOW_HOST"];
+    for blank in ["", " "] {
+        let variables = names.map(|name| (format!("ERASET_{name}"), blank));
+        let server =
+            Server::spawn(eraset().args(["serve", "--listen=127.0.0.1:0"]).envs(variables));
+        let status = server.get("/v1/status").json();
+        let settings = ["scheme", "durable", "faults"].map(|name| &status[name]);
+        assert_eq!(serde_json::json!(settings), serde_json::json!(["hp", false, false]));
+    }
+}
+
+#[test]
+fn a_misspelt_variable_is_warned_of_unless_kubernetes_made_it() {
+    let warnings = |variables: &[(&str, &str)]| {
+        let output = eraset().args(["serve", "--help"]).envs(variables.to_vec()).output().unwrap();
+        String::from_utf8(output.stderr).unwrap()
+    };
+    for (name, meant) in [("DATADIR", "DATA_DIR"), ("TOKEN", "TOKEN_FILE"), ("PORT", "LISTEN")] {
+        assert_eq!(
+            warnings(&[(&format!("ERASET_{name}"), "7878")]),
+            format!("warning: ERASET_{name} is ignored; did you mean ERASET_{meant}?\n")
+        );
+    }
+    let link = "tcp://127.0.0.1:7878";
+    let expected = [
+        ("ERASET_URL", "127.0.0.1:7878"),
+        ("ERASET_PORT", link),
+        ("ERASET_PORT_7878_TCP", link),
+        ("ERASET_PORT_7878_TCP_PROTO", "tcp"),
+        ("ERASET_SERVICE_HOST", "127.0.0.1"),
+        ("ERASET_SERVICE_PORT_HTTP", "7878"),
+        ("ERASET_REDIS_PORT", link),
+        ("ERASET_REDIS_SERVICE_PORT", "6379"),
+    ];
+    assert_eq!(warnings(&expected), "");
+}
+
+#[test]
 fn every_flag_has_an_environment_variable() {
     let help =
         String::from_utf8(eraset().args(["serve", "--help"]).output().unwrap().stdout).unwrap();

@@ -66,7 +66,9 @@ fn if_none_match_adds_only_an_absent_member() {
     let server = Server::start(&[]);
     let put = |header, value: &str| server.try_send("PUT", ALICE, &[header], value.as_bytes());
     put(("If-None-Match", "*"), "first").unwrap().is(201, json!({"added": true}));
-    put(("If-None-Match", "*"), "second").unwrap().is(412, json!({"added": false}));
+    put(("If-None-Match", "*"), "second")
+        .unwrap()
+        .is(412, json!({"added": false, "value": "first"}));
     for other in [("If-None-Match", "\"tag\""), ("If-Match", "*")] {
         put(other, "third").unwrap().is_error(400, "bad_request", &["If-None-Match: *"]);
     }
@@ -142,6 +144,6 @@ fn unknown_routes_and_methods_get_the_error_shape() {
     server.get("/v1/sets/s/members/a/b").is_error(404, "not_found", &["%2F"]);
     let reply = server.send("POST", ALICE, "");
     reply.is_error(405, "method_not_allowed", &["POST"]);
-    assert_eq!(reply.headers["allow"], "GET,HEAD,PUT,DELETE");
+    assert_eq!(reply.headers["allow"], "GET,HEAD,PUT,PATCH,DELETE");
     server.send("POST", "/", "").is_error(405, "method_not_allowed", &[]);
 }

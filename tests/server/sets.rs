@@ -82,3 +82,59 @@ fn a_delete_that_names_members_does_not_drop_the_set() {
     server.delete("/v1/sets/s?member=0").is_error(400, "bad_request", &["member"]);
     assert_eq!(server.size("s"), 2);
 }
+
+#[test]
+fn a_drop_can_be_made_to_repeat_the_name() {
+    for (flags, unconfirmed) in [(&["--confirm-drops"][..], 400), (&[], 200)] {
+        let server = Server::start(flags);
+        server.put("/v1/sets/a%2Fb/members/m", "");
+        server.delete("/v1/sets/a%2Fb?confirm=a").is_error(400, "bad_request", &["confirm"]);
+        server.delete("/v1/sets/a%2Fb?confirm=a%2Fb").is(200, json!({"removed": true}));
+        assert_eq!(server.delete("/v1/sets/a%2Fb").status, unconfirmed);
+    }
+}
+
+#[test]
+fn a_rename_replaces_the_set_that_had_the_name() {
+    let server = Server::start(&[]);
+    server.batch("add", 0..3);
+    server.put("/v1/sets/t/members/old", "");
+    let rename = |to| server.post("/v1/sets/s/rename", &json!({"to": to}));
+    rename("").is_error(400, "bad_request", &["to"]);
+    rename("s").is(200, json!({"name": "s", "size": 3}));
+    rename("t").is(200, json!({"name": "t", "size": 3}));
+    rename("t").is_error(404, "not_found", &[]);
+    server.get("/v1/sets").is(200, json!({"sets": [{"name": "t", "size": 3}], "next": null}));
+    assert_eq!(server.get("/v1/sets/t/members/old").status, 404);
+}
+
+#[test]
+fn a_set_becomes_the_combination_of_others_without_values_or_expiry() {
+    let server = Server::start(&[]);
+    server
+        .post("/v1/sets/a/add", &json!({"members": [1, {"member": 2, "value": "x"}], "ttl": "1h"}));
+    server.post("/v1/sets/b/add", &json!({"members": [2, 3]}));
+    let combine = |op, sets| server.post("/v1/sets/s/combine", &json!({"op": op, "sets": sets}));
+    for (op, size, results) in [
+        ("union", 3, [true; 3]),
+        ("difference", 1, [true, false, false]),
+        ("intersection", 1, [false, true, false]),
+    ] {
+        combine(op, json!(["a", "b"])).is(200, json!({"name": "s", "size": size}));
+        server.batch("contains", 1..4).is(200, json!({"results": results}));
+    }
+    combine("xor", json!(["a"])).is_error(400, "bad_request", &["union"]);
+    combine("union", json!([])).is_error(400, "bad_request", &["sets"]);
+    server.get("/v1/sets/s/members/2").is(200, json!({"present": true}));
+}
+
+#[test]
+fn the_largest_sets_can_be_listed_first() {
+    let server = Server::start(&[]);
+    for (set, size) in [("a", 2), ("b", 1), ("c", 3)] {
+        server.post(&format!("/v1/sets/{set}/add"), &json!({"members": Vec::from_iter(0..size)}));
+    }
+    let sets = json!([{"name": "c", "size": 3}, {"name": "a", "size": 2}]);
+    server.get("/v1/sets?order=size&limit=2").is(200, json!({"sets": sets, "next": null}));
+    server.get("/v1/sets?order=size&cursor=a").is_error(400, "bad_request", &["cursor"]);
+}

@@ -50,11 +50,13 @@ fn probes_are_answered_during_the_load_and_data_requests_wait_for_it() {
     let mut waiting = Wire::begin(&server, "PUT /v1/sets/s/members/a", 0, "");
     server.get("/healthz").is(200, json!({"status": "ok"}));
     server.get("/readyz").is_error(503, "loading", &[]);
+    server.get("/leader").is_error(503, "loading", &[]);
     assert_eq!(server.metric("eraset_ready"), 0.0);
 
     drop(process.0.stdin.take());
     waiting.reply().is(201, json!({"added": true}));
     server.get("/readyz").is(200, json!({"status": "ok"}));
+    server.get("/leader").is(200, json!({"status": "ok"}));
     assert_eq!(server.metric("eraset_ready"), 1.0);
 }
 

@@ -10,9 +10,15 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 
-/// The binary under test.
+/// The binary under test, without the `ERASET_` variables of whoever runs the tests.
 pub fn eraset() -> Command {
-    Command::new(env!("CARGO_BIN_EXE_eraset"))
+    let mut command = Command::new(env!("CARGO_BIN_EXE_eraset"));
+    for (name, _) in std::env::vars_os() {
+        if name.as_encoded_bytes().starts_with(b"ERASET_") {
+            command.env_remove(name);
+        }
+    }
+    command
 }
 
 /// Polls until `condition` holds. The deadline only keeps a failing test from hanging.

@@ -11,11 +11,12 @@ use super::outline::{MOST_MEMBERS, Outline};
 use super::upload::Upload;
 use crate::error::{Code, Error, Result};
 
-/// A body up to this size is parsed in place, and arrives free of charge. The connection cap bounds
-/// how many there are.
+/// A body up to this size arrives free of charge. The connection cap bounds how many there are.
 const SMALL: usize = 64 << 10;
 /// A batch up to this size is parsed free of charge too.
 const TINY: usize = 4 << 10;
+/// A body up to this size is parsed in place, in a millisecond or two.
+const QUICK: usize = 256 << 10;
 const LONGEST_BATCH: usize = 32 << 20;
 
 /// What a member takes once it is parsed, however short it is on the wire.
@@ -36,8 +37,8 @@ impl Received<'_> {
         &self.bytes
     }
 
-    pub fn is_small(&self) -> bool {
-        self.bytes.len() <= SMALL
+    pub fn is_quick_to_parse(&self) -> bool {
+        self.bytes.len() <= QUICK
     }
 
     /// Works on another thread, so that the worker's other connections are served meanwhile.
@@ -57,6 +58,11 @@ pub async fn value<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received
 /// A JSON object with a list of members.
 pub async fn batch<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
     listing(budget, body, Outline::of_depth(3)).await
+}
+
+/// A JSON object with a list of keys, each with a list of members.
+pub async fn keys<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
+    listing(budget, body, Outline::of_depth(5)).await
 }
 
 async fn listing<'a>(
@@ -79,6 +85,7 @@ pub async fn settings<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Recei
 }
 
 /// Any route's body, still compressed if it was sent so, to pass on to another server.
+#[expect(dead_code, reason = "only a cluster's node passes requests on")]
 pub async fn raw<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
     Reader { budget, field: "body", limit: LONGEST_BATCH }.encoded(body, None).await
 }

@@ -9,19 +9,24 @@ use serde::{Deserialize, Deserializer, de};
 use crate::error::{Code, Result};
 
 /// `too_long` is the code for a name past its limit, which depends on where the name stands.
-pub fn set_name(name: &str, too_long: Code) -> Result<()> {
-    length("set name", name, 1..=limits::SET_NAME, too_long)
+pub fn set_name(name: impl AsRef<[u8]>, too_long: Code) -> Result<()> {
+    length("set name", name.as_ref(), 1..=limits::SET_NAME, too_long)
 }
 
-pub fn member(member: &str, too_long: Code) -> Result<()> {
+pub fn member(member: &[u8], too_long: Code) -> Result<()> {
     length("member", member, 1..=limits::MEMBER, too_long)
 }
 
-pub fn value(value: &str) -> Result<()> {
+pub fn value(value: &[u8]) -> Result<()> {
     length("value", value, 0..=limits::VALUE, Code::TooLarge)
 }
 
-fn length(field: &str, text: &str, allowed: RangeInclusive<usize>, too_long: Code) -> Result<()> {
+pub fn length(
+    field: &str,
+    text: &[u8],
+    allowed: RangeInclusive<usize>,
+    too_long: Code,
+) -> Result<()> {
     let length = text.len();
     if allowed.contains(&length) {
         return Ok(());

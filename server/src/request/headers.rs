@@ -115,6 +115,24 @@ impl<'a> Headers<'a> {
         Err(error.within(name))
     }
 
+    /// The body as a value, unless its `Content-Type` says that it means something else.
+    pub fn text<'b>(&self, body: &'b [u8]) -> Result<&'b str> {
+        let content_type = self.content_type.unwrap_or_default().to_ascii_lowercase();
+        let charset = content_type.split_once("charset=").map(|(_, name)| name.trim_matches('"'));
+        let is_wide = |name: &str| name.starts_with("utf-16") || name.starts_with("utf-32");
+        let is_foreign = |name: &str| !name.starts_with("utf-8") && !name.starts_with("utf8");
+        let problem = if content_type.starts_with("multipart/") {
+            "send the value itself as the body, as `curl --data-binary` does, not a form"
+        } else if charset.is_some_and(|name| is_wide(name) || is_foreign(name) && !body.is_ascii())
+        {
+            "the charset must be UTF-8"
+        } else {
+            return str::from_utf8(body)
+                .map_err(|error| Code::BadRequest.because(error).within("value"));
+        };
+        Err(Code::UnsupportedEncoding.because(problem).within("Content-Type"))
+    }
+
     /// For a route that takes no condition.
     pub fn refuse_conditions(&self, reads: bool) -> Result<()> {
         let name = match (self.if_match, self.if_none_match) {

@@ -51,3 +51,13 @@ pub fn object<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
         }
     })
 }
+
+/// Checks each element of the list `field`. An error names the element.
+pub fn each<T, U>(field: &str, list: Vec<T>, check: impl Fn(T) -> Result<U>) -> Result<Vec<U>> {
+    let mut checked = Vec::with_capacity(list.len());
+    for (index, element) in list.into_iter().enumerate() {
+        checked
+            .push(check(element).map_err(|error| error.within(format_args!("{field}[{index}]")))?);
+    }
+    Ok(checked)
+}

@@ -3,11 +3,14 @@
 pub mod batch;
 pub mod body;
 mod budget;
+pub mod condition;
 mod encoding;
 pub mod field;
 mod headers;
 pub mod json;
+pub mod keys;
 mod outline;
+mod plain;
 mod upload;
 pub mod url;
 

@@ -35,7 +35,7 @@ pub struct MemberPath<'a> {
 impl<'a> SetPath<'a> {
     pub fn of(uri: &'a Uri) -> Result<Self> {
         let set = decode("set name", uri.path().split('/').nth(3))?;
-        field::set_name(&set, Code::UriTooLong)?;
+        field::set_name(&*set, Code::UriTooLong)?;
         Ok(Self { set })
     }
 }
@@ -44,7 +44,7 @@ impl<'a> MemberPath<'a> {
     pub fn of(uri: &'a Uri) -> Result<Self> {
         let SetPath { set } = SetPath::of(uri)?;
         let member = decode("member", uri.path().rsplit('/').next())?;
-        field::member(&member, Code::UriTooLong)?;
+        field::member(member.as_bytes(), Code::UriTooLong)?;
         Ok(Self { set, member })
     }
 }
@@ -80,7 +80,7 @@ pub fn query<T: DeserializeOwned + Default>(uri: &Uri) -> Result<T> {
 pub struct Paging {
     /// The most entries that the page may hold.
     #[param(minimum = 1, maximum = 10000, default = 1000)]
-    limit: Option<u64>,
+    pub limit: Option<u64>,
     /// The `next` of the page before.
     pub cursor: Option<String>,
 }

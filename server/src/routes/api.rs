@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use http::StatusCode;
 use utoipa::OpenApi;
 
-use super::{batches, churn, members, openapi, probes, sets, stalls, status};
+use super::{batches, churn, keys, lookups, members, openapi, probes, sets, stalls, status};
 use crate::error::Result;
 use crate::reply;
 use crate::request::Request;
@@ -45,17 +45,19 @@ macro_rules! api {
 }
 
 api! {
-    Probe: probes::get_health, probes::get_readiness;
+    Probe: probes::get_health, probes::get_readiness, probes::get_leadership;
     Process: status::get_metrics, get_description;
     Node: status::get_status,
         stalls::start_stall, stalls::list_stalls, stalls::release_stalls, stalls::release_stall,
         churn::start_churn, churn::get_churn, churn::stop_churn;
-    Read: members::get_member, members::has_member, members::scan_members,
-        batches::find_members,
-        sets::get_set, sets::list_sets;
-    Write: members::put_member, members::remove_member,
+    Read: lookups::get_member, lookups::has_member, lookups::scan_members,
+        batches::find_members, batches::get_members,
+        sets::get_set, sets::list_sets,
+        keys::list_keys, keys::list_key_members;
+    Write: members::put_member, members::renew_member, members::remove_member,
         batches::add_members, batches::remove_members,
-        sets::drop_set;
+        sets::drop_set, sets::rename_set, sets::combine_sets,
+        keys::put_keys, keys::remove_keys;
 }
 
 pub static DESCRIPTION: LazyLock<utoipa::openapi::OpenApi> = LazyLock::new(|| {

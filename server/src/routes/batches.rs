@@ -1,24 +1,37 @@
 //! Many members in one request. The whole body is checked before anything is applied.
 
-use crate::reply::Response;
+use eraset_store::keyspace::{self, Keys};
 use http::StatusCode;
 use serde::Serialize;
+use tokio::task::yield_now;
 use utoipa::ToSchema;
 
-use crate::error::Result;
+use super::shapes::Presence;
+use super::{counted, listing};
+use crate::error::{Code, Error, Result};
 use crate::metrics::Operation;
-use crate::reply;
-use crate::request::Request;
 use crate::request::batch::{self, AddBatch, Addition, MemberBatch};
-use crate::request::body;
 use crate::request::url::SetPath;
-use crate::session::in_slices;
+use crate::request::{Request, body};
 use crate::state::Context;
+use crate::{reply, session};
+
+/// The longest reply to a batch `get`. Its members alone could ask for 100 GiB.
+const LONGEST_REPLY: usize = 32 << 20;
+/// How many of its members have their cache misses overlap.
+const FETCHED_AHEAD: usize = 32;
 
 #[derive(Serialize, ToSchema)]
 struct Results {
     /// One for each member, in the order of the request.
     results: Vec<bool>,
+}
+
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes what `get_members` writes")]
+struct Presences {
+    /// One for each member, in the order of the request.
+    results: Vec<Presence>,
 }
 
 /// Add members
@@ -32,16 +45,13 @@ pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
     let body = body::batch(&server.bodies, request.body).await?;
     let (additions, if_present) = batch::additions(&body).await?;
-    let items: Vec<_> = additions.iter().map(Addition::item).collect();
+    let members: Vec<_> = additions.iter().map(Addition::member).collect();
 
-    let admission = server.store().admit(&set, &items)?;
-    let results = in_slices(&items, |session, items, results| {
-        session.add_batch(&admission, &set, items, if_present, results);
+    let admission = session::keys(|keys| keys.admit(set.as_bytes(), &members))?;
+    run(server, Operation::Add, &members, |keys, slice, results| {
+        keys.add_batch(&admission, set.as_bytes(), slice, if_present, results)
     })
-    .await;
-    drop(admission);
-    server.operations.record(Operation::Add, &results);
-    Ok(answer(results))
+    .await
 }
 
 /// Remove members
@@ -53,15 +63,10 @@ pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
 pub async fn remove_members(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
     let body = body::batch(&server.bodies, request.body).await?;
-    let members = batch::members(&body).await?;
-    let members: Vec<_> = members.iter().map(AsRef::as_ref).collect();
-
-    server.store().writable()?;
-    let results =
-        in_slices(&members, |session, slice, results| session.remove_batch(&set, slice, results))
-            .await;
-    server.operations.record(Operation::Remove, &results);
-    Ok(answer(results))
+    run(server, Operation::Remove, &batch::members(&body).await?, |keys, slice, results| {
+        keys.remove_batch(set.as_bytes(), slice, results)
+    })
+    .await
 }
 
 /// Look members up
@@ -73,18 +78,85 @@ pub async fn remove_members(server: &Context, request: Request<'_>) -> Result {
 pub async fn find_members(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
     let body = body::batch(&server.bodies, request.body).await?;
-    let members = batch::members(&body).await?;
-    let members: Vec<_> = members.iter().map(AsRef::as_ref).collect();
-
-    let results =
-        in_slices(&members, |session, slice, results| session.contains_batch(&set, slice, results))
-            .await;
-    server.operations.record(Operation::Contains, &results);
-    Ok(answer(results))
+    run(server, Operation::Contains, &batch::members(&body).await?, |keys, slice, results| {
+        keys.contains_batch(set.as_bytes(), slice, results)
+    })
+    .await
 }
 
-fn answer(results: Vec<bool>) -> Response {
-    let mut json = Vec::with_capacity(r#"{"results":[]}"#.len() + "false,".len() * results.len());
+/// Applies an operation that gives true or false for each member.
+async fn run<T>(
+    server: &Context,
+    operation: Operation,
+    members: &[T],
+    apply: impl FnMut(&mut Keys<'_>, &[T], &mut Vec<bool>) -> keyspace::Result<()>,
+) -> Result {
+    let longest = r#"{"results":[]}"#.len() + "false,".len() * members.len();
+    if !server.replies.admits(longest) {
+        Box::pin(server.replies.room()).await?;
+    }
+    let mut results = Vec::new();
+    let outcome = session::in_slices(members, &mut results, apply).await.map_err(Error::from);
+    server.operations.record(operation, &results);
+    let has_written = !matches!(operation, Operation::Contains) && !results.is_empty();
+    outcome.map_err(|error| if has_written { error.midway() } else { error })?;
+
+    let mut json = Vec::with_capacity(longest);
     serde_json::to_writer(&mut json, &Results { results }).expect("a vector takes every write");
-    reply::written(StatusCode::OK, json)
+    Ok(reply::written(StatusCode::OK, json))
+}
+
+/// Look members up, with their values and expiry
+#[utoipa::path(
+    post, path = "/v1/sets/{set}/get", tag = "batches", params(SetPath),
+    request_body = MemberBatch,
+    responses((status = 200, description = "What a `GET` of each would answer", body = Presences)),
+)]
+pub async fn get_members(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let body = body::batch(&server.bodies, request.body).await?;
+    let members = batch::members(&body).await?;
+    loop {
+        if let Some(json) = presences(server, set.as_bytes(), &members).await? {
+            let mut response = reply::written(StatusCode::OK, json);
+            counted::until_sent(&mut response, &server.replies);
+            return Ok(response);
+        }
+        server.replies.room().await?;
+    }
+}
+
+/// Gives up, with `None`, if the reply budget runs out.
+async fn presences(
+    server: &Context,
+    set: &[u8],
+    members: &[impl AsRef<[u8]>],
+) -> Result<Option<Vec<u8>>> {
+    let mut json = br#"{"results":["#.to_vec();
+    let (mut found, mut yielded_at) = (Vec::with_capacity(members.len()), 0);
+    for (index, member) in members.iter().enumerate() {
+        if index.is_multiple_of(FETCHED_AHEAD) {
+            let next = members[index..].iter().take(FETCHED_AHEAD);
+            session::keys(|keys| keys.prefetch(next.map(|member| (Some(set), member.as_ref()))));
+        }
+        let held = session::keys(|keys| keys.get(set, member.as_ref()))?;
+        found.push(held.is_some());
+        reply::push_element(&mut json, &Presence::from(held));
+        if json.len() > LONGEST_REPLY {
+            return Err(Code::TooLarge.because(format_args!(
+                "members: their values take more than {LONGEST_REPLY} bytes; ask for fewer at once"
+            )));
+        }
+        if json.len() - yielded_at > listing::PIECE {
+            if !server.replies.admits(json.len()) {
+                return Ok(None);
+            }
+            let _hold = server.replies.hold(json.len());
+            yield_now().await;
+            yielded_at = json.len();
+        }
+    }
+    server.operations.record(Operation::Contains, &found);
+    json.extend_from_slice(b"]}");
+    Ok(Some(json))
 }

@@ -6,13 +6,18 @@ use std::sync::Arc;
 use http_body_util::Full;
 use hyper::body::{Body, Bytes};
 
+use crate::error::Result;
 use crate::reply::Response;
-use crate::reply_budget::{self, Hold, ReplyBudget};
+use crate::reply_budget::{Hold, ReplyBudget, SMALL};
 
 struct Counted {
     bytes: Bytes,
     _hold: Hold,
 }
+
+/// Marks a response whose body is [`Counted`].
+#[derive(Clone)]
+struct IsCounted;
 
 impl AsRef<[u8]> for Counted {
     fn as_ref(&self) -> &[u8] {
@@ -22,9 +27,27 @@ impl AsRef<[u8]> for Counted {
 
 /// Counts a large reply against `budget` until hyper has written its last byte, or given up.
 pub fn until_sent(response: &mut Response, budget: &Arc<ReplyBudget>) {
-    let body = response.body_mut();
-    if body.size_hint().lower() > reply_budget::SMALL as u64 {
-        let bytes = mem::take(body).into_inner().unwrap_or_default();
-        *body = Full::new(Bytes::from_owner(Counted { _hold: budget.hold(bytes.len()), bytes }));
+    if length(response) > SMALL && response.extensions_mut().insert(IsCounted).is_none() {
+        let bytes = mem::take(response.body_mut()).into_inner().unwrap_or_default();
+        let counted = Counted { _hold: budget.hold(bytes.len()), bytes };
+        *response.body_mut() = Full::new(Bytes::from_owner(counted));
     }
+}
+
+/// Builds a reply, and again after a wait if there is no room for it. So `build` must have changed
+/// nothing whenever its reply is large.
+pub async fn when_room(budget: &Arc<ReplyBudget>, mut build: impl FnMut() -> Result) -> Result {
+    loop {
+        let mut response = build()?;
+        if budget.admits(length(&response)) {
+            until_sent(&mut response, budget);
+            return Ok(response);
+        }
+        drop(response);
+        Box::pin(budget.room()).await?;
+    }
+}
+
+fn length(response: &Response) -> usize {
+    response.body().size_hint().lower() as usize
 }

@@ -1,34 +1,20 @@
-//! Single members, and the scan.
+//! Writes to single members. A condition and its change are one atomic step.
 
-use eraset_store::{Cursor, Entry, IfPresent, Item};
-use http::header::{IF_MATCH, IF_NONE_MATCH};
-use http::{HeaderMap, StatusCode};
-use serde::{Deserialize, Serialize};
-use utoipa::{IntoParams, ToSchema};
+use eraset_store::keyspace::{Condition, Expiry, Write};
+use http::StatusCode;
+use serde::Serialize;
+use utoipa::ToSchema;
 
+use super::counted;
+use super::shapes::{Details, Presence, Removed};
 use crate::error::{Code, Result};
 use crate::metrics::Operation;
-use crate::request::Request;
-use crate::request::url::{self, MemberPath, Paging, SetPath};
-use crate::request::{body, field};
+use crate::reply::{self, Response};
+use crate::request::condition::{self, AnyTag, Change, Removal};
+use crate::request::url::{self, MemberPath};
+use crate::request::{Request, body};
+use crate::session;
 use crate::state::Context;
-use crate::{reply, session};
-
-#[derive(Default, Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-pub struct Expiry {
-    /// How long the member lives, from 1ms to 100 years. Without it, for ever.
-    #[param(example = "30s")]
-    ttl: Option<String>,
-}
-
-#[derive(Serialize, ToSchema)]
-#[expect(dead_code, reason = "it only describes a header")]
-enum AnyTag {
-    #[serde(rename = "*")]
-    Any,
-}
 
 #[derive(Serialize, ToSchema)]
 struct Added {
@@ -36,94 +22,34 @@ struct Added {
     added: bool,
 }
 
-#[derive(Serialize, ToSchema)]
-pub struct Removed {
-    /// Whether there was anything to remove.
-    pub removed: bool,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Presence {
-    present: bool,
+/// What a failed condition found. Nothing has changed.
+#[derive(Default, Serialize, ToSchema)]
+struct Unmet {
+    /// False, after a `PUT`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    added: Option<bool>,
+    /// False, after a `DELETE`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    removed: Option<bool>,
+    /// Left out after `If-None-Match`, which fails only on a present member.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    present: Option<bool>,
     #[serde(flatten)]
     details: Details,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Member {
-    member: String,
-    #[serde(flatten)]
-    details: Details,
-}
-
-/// What a member may have beside its name.
-#[derive(Serialize, ToSchema)]
-struct Details {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    value: Option<String>,
-    /// Milliseconds left to live.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(nullable = false)]
-    ttl_ms: Option<u64>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct MemberPage {
-    members: Vec<Member>,
-    /// The cursor of the next page, or null at the end.
-    #[schema(required)]
-    next: Option<String>,
-}
-
-impl From<Entry> for Member {
-    fn from(Entry { member, value, ttl }: Entry) -> Self {
-        Self { member, details: Details { value, ttl_ms: ttl.map(reply::milliseconds) } }
-    }
-}
-
-/// Look a member up
-#[utoipa::path(
-    get, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
-    responses(
-        (status = 200, description = "The member is present", body = Presence),
-        (status = 404, description = "The member is absent", body = Presence),
-    ),
-)]
-pub async fn get_member(server: &Context, request: Request<'_>) -> Result {
-    let MemberPath { set, member } = MemberPath::of(&request.head.uri)?;
-    let entry = session::with(|session| session.get(&set, &member));
-    server.operations.record(Operation::Contains, &[entry.is_some()]);
-    Ok(match entry {
-        None => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
-        Some(Entry { value: None, ttl: None, .. }) => {
-            reply::written(StatusCode::OK, r#"{"present":true}"#)
-        }
-        Some(entry) => reply::ok(&Presence { present: true, details: Member::from(entry).details }),
-    })
-}
-
-/// Look a member up, without receiving its value
-#[utoipa::path(
-    head, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
-    responses(
-        (status = 200, description = "The member is present"),
-        (status = 404, description = "The member is absent"),
-    ),
-)]
-pub async fn has_member(server: &Context, request: Request<'_>) -> Result {
-    get_member(server, request).await
 }
 
 /// Add or replace a member
 ///
-/// Its value and expiry become exactly what this request says, atomically.
+/// Its value and expiry become exactly what this request says, atomically. Without `ttl`, it lives
+/// for ever.
 #[utoipa::path(
     put, path = "/v1/sets/{set}/members/{member}", tag = "members",
     params(
-        MemberPath, Expiry,
+        MemberPath, Change,
         ("If-None-Match" = inline(Option<AnyTag>), Header, nullable = false,
             description = "`*` adds the member only if it is absent."),
+        ("If-Match" = inline(Option<AnyTag>), Header, nullable = false,
+            description = "`*` acts only if the member is present."),
     ),
     request_body(
         content = Option<String>, content_type = "text/plain",
@@ -132,69 +58,106 @@ pub async fn has_member(server: &Context, request: Request<'_>) -> Result {
     responses(
         (status = 201, description = "The member was absent", body = Added),
         (status = 200, description = "The member was present, and is replaced", body = Added),
-        (status = 412, description = "The member was present, and is unchanged", body = Added),
+        (status = 412, description = "The condition does not hold", body = Unmet),
     ),
 )]
 pub async fn put_member(server: &Context, request: Request<'_>) -> Result {
-    let expiry: Expiry = url::query(&request.head.uri)?;
-    let head = request.head;
-    let MemberPath { set, member } = MemberPath::of(&head.uri)?;
-    let ttl = field::ttl(expiry.ttl.as_deref())?;
-    let (if_present, status_if_present) = match only_if_absent(&head.headers)? {
-        true => (IfPresent::Keep, StatusCode::PRECONDITION_FAILED),
-        false => (IfPresent::Replace, StatusCode::OK),
-    };
+    let change: Change = url::query(&request.head.uri)?;
+    let path = MemberPath::of(&request.head.uri)?;
+    let expiry = change.expiry()?.unwrap_or(Expiry::Never);
+    let condition = condition::any(request.headers, change.if_value.as_deref())?;
     let body = body::value(&server.bodies, request.body).await?;
-    let value = str::from_utf8(body.bytes())
-        .map_err(|error| Code::BadRequest.because(error).within("value"))?;
+    let value = request.headers.text(body.bytes())?.as_bytes();
 
-    let item = Item { member: &member, value: (!value.is_empty()).then_some(value), ttl };
-    let added = session::with(|session| session.add(&set, item, if_present))?;
-    server.operations.record(Operation::Add, &[added]);
-    Ok(reply::json(if added { StatusCode::CREATED } else { status_if_present }, &Added { added }))
+    let write = Write::put((!value.is_empty()).then_some(value), expiry);
+    let unmet = || Unmet { added: Some(false), ..Unmet::default() };
+    let response = apply(server, &path, write, condition, unmet, |was_present| match was_present {
+        false => reply::written(StatusCode::CREATED, r#"{"added":true}"#),
+        true => reply::ok(&Added { added: false }),
+    })
+    .await?;
+    server.operations.record(Operation::Add, &[response.status() == StatusCode::CREATED]);
+    Ok(response)
 }
 
-/// Members have no entity tags. A condition on one is refused, as ignoring it would overwrite.
-fn only_if_absent(headers: &HeaderMap) -> Result<bool> {
-    match (headers.get(IF_NONE_MATCH), headers.contains_key(IF_MATCH)) {
-        (None, false) => Ok(false),
-        (Some(condition), false) if condition == "*" => Ok(true),
-        _ => Err(Code::BadRequest
-            .because("If-Match, If-None-Match: only `If-None-Match: *` is supported")),
-    }
+/// Change a member's expiry, and keep its value
+///
+/// `ttl` is required.
+#[utoipa::path(
+    patch, path = "/v1/sets/{set}/members/{member}", tag = "members",
+    params(
+        MemberPath, Change,
+        ("If-Match" = inline(Option<AnyTag>), Header, nullable = false,
+            description = "`*` makes an absent member a 412."),
+    ),
+    responses(
+        (status = 200, description = "The member has its new expiry", body = Presence),
+        (status = 404, description = "The member is absent", body = Presence),
+        (status = 412, description = "The condition does not hold", body = Unmet),
+    ),
+)]
+pub async fn renew_member(server: &Context, request: Request<'_>) -> Result {
+    let change: Change = url::query(&request.head.uri)?;
+    let path = MemberPath::of(&request.head.uri)?;
+    let missing = || Code::BadRequest.because("ttl: a PATCH needs one, as ?ttl=30s or ?ttl=none");
+    let write = Write::renew(change.expiry()?.ok_or_else(missing)?);
+    let condition = condition::on_present(request.headers, change.if_value.as_deref())?;
+    apply(server, &path, write, condition, Unmet::default, |was_present| match was_present {
+        true => reply::written(StatusCode::OK, r#"{"present":true}"#),
+        false => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
+    })
+    .await
 }
 
 /// Remove a member
 #[utoipa::path(
-    delete, path = "/v1/sets/{set}/members/{member}", tag = "members", params(MemberPath),
-    responses((status = 200, description = "The member is absent now", body = Removed)),
+    delete, path = "/v1/sets/{set}/members/{member}", tag = "members",
+    params(
+        MemberPath, Removal,
+        ("If-Match" = inline(Option<AnyTag>), Header, nullable = false,
+            description = "`*` makes an absent member a 412."),
+    ),
+    responses(
+        (status = 200, description = "The member is absent now", body = Removed),
+        (status = 412, description = "The condition does not hold", body = Unmet),
+    ),
 )]
 pub async fn remove_member(server: &Context, request: Request<'_>) -> Result {
-    let MemberPath { set, member } = MemberPath::of(&request.head.uri)?;
-    if request.head.headers.contains_key(IF_MATCH) {
-        return Err(Code::BadRequest.because("If-Match: a remove takes no condition"));
-    }
-    server.store().writable()?;
-    let removed = session::with(|session| session.remove(&set, &member));
+    let removal: Removal = url::query(&request.head.uri)?;
+    let path = MemberPath::of(&request.head.uri)?;
+    let condition = condition::on_present(request.headers, removal.if_value.as_deref())?;
+
+    let mut removed = false;
+    let unmet = || Unmet { removed: Some(false), ..Unmet::default() };
+    let response = apply(server, &path, Write::remove(), condition, unmet, |was_present| {
+        removed = was_present;
+        reply::ok(&Removed { removed })
+    })
+    .await?;
     server.operations.record(Operation::Remove, &[removed]);
-    Ok(reply::ok(&Removed { removed }))
+    Ok(response)
 }
 
-/// List a set's members, a page at a time
-///
-/// A member that is present for the whole scan appears exactly once. The order is unspecified.
-#[utoipa::path(
-    get, path = "/v1/sets/{set}/members", tag = "members", params(SetPath, Paging),
-    responses((status = 200, description = "A page, empty only at the end", body = MemberPage)),
-)]
-pub async fn scan_members(_: &Context, request: Request<'_>) -> Result {
-    let paging: Paging = url::query(&request.head.uri)?;
-    let SetPath { set } = SetPath::of(&request.head.uri)?;
-    let limit = paging.limit()?;
-    let cursor = paging.cursor.as_deref().map(str::parse::<Cursor>).transpose()?;
-    let page = session::with(|session| session.scan(&set, cursor.as_ref(), limit))?;
-    Ok(reply::ok(&MemberPage {
-        members: page.entries.into_iter().map(Member::from).collect(),
-        next: page.next.map(|cursor| cursor.to_string()),
-    }))
+/// Answers with `done`, which is told whether the member was present, or else with a 412.
+async fn apply(
+    server: &Context,
+    MemberPath { set, member }: &MemberPath<'_>,
+    write: Write<'_>,
+    condition: Condition<'_>,
+    unmet: impl Fn() -> Unmet,
+    mut done: impl FnMut(bool) -> Response,
+) -> Result {
+    let is_conditional = !matches!(condition, Condition::Always);
+    let write = if is_conditional { write.when(condition).fetching() } else { write };
+    counted::when_room(&server.replies, || {
+        let outcome = session::keys(|keys| keys.write(set.as_bytes(), member.as_bytes(), write))?;
+        let before = outcome.before;
+        if outcome.applied || !is_conditional {
+            return Ok(done(before.is_some()));
+        }
+        let present = (!matches!(condition, Condition::Absent)).then_some(before.is_some());
+        let details = before.map(Details::from).unwrap_or_default();
+        Ok(reply::json(StatusCode::PRECONDITION_FAILED, &Unmet { present, details, ..unmet() }))
+    })
+    .await
 }

@@ -7,12 +7,16 @@ mod cors;
 mod counted;
 mod faults;
 mod gate;
+mod keys;
+mod listing;
+mod lookups;
 mod members;
 mod openapi;
 mod page;
 mod probes;
 mod router;
 mod sets;
+mod shapes;
 mod stalls;
 mod status;
 

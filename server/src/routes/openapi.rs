@@ -41,14 +41,18 @@ fn add_shared_errors(path: &str, method: &Method, guarded: bool, operation: &mut
         operation.security = Some(Vec::new());
     }
     let reads_body = operation.request_body.is_some();
+    let has_data = path.starts_with("/v1/sets/") || path.starts_with("/v1/keys/");
     let errors = [
         ("400", "The request is malformed", true),
         ("401", "The token is missing or wrong", guarded),
         ("403", "The origin or host is refused, or the fault injector is off", true),
         ("408", "The request took too long to arrive", true),
+        ("409", "The name is a string's", has_data),
         ("413", "The body, or something in it, is past its limit", reads_body),
         ("414", "A name in the path is past its limit", path.contains('{')),
+        ("415", "The body's encoding is not supported", reads_body),
         ("503", "The server is loading, short of room, or without a leader", guarded),
+        ("504", "The write may or may not have been applied", !method.is_safe()),
         ("507", "Memory is full, or the disk is failing", !method.is_safe()),
     ];
     for (status, meaning, _) in errors.into_iter().filter(|(.., applies)| *applies) {
@@ -57,7 +61,7 @@ fn add_shared_errors(path: &str, method: &Method, guarded: bool, operation: &mut
             let body = Content::new(Some(Ref::from_schema_name("Failure")));
             response = response.content(reply::JSON, body);
         }
-        operation.responses.responses.insert(status.to_owned(), response.into());
+        operation.responses.responses.entry(status.to_owned()).or_insert(response.into());
     }
 }
 

@@ -36,6 +36,20 @@ pub async fn get_readiness(server: &Context, _: Request<'_>) -> Result {
     answer(server.ready())
 }
 
+/// See whether this server leads
+///
+/// A lone server does, once its data is loaded.
+#[utoipa::path(
+    get, path = "/leader", tag = "server",
+    responses(
+        (status = 200, description = "It does", body = Health),
+        (status = 503, description = "It does not", body = Failure),
+    ),
+)]
+pub async fn get_leadership(server: &Context, _: Request<'_>) -> Result {
+    answer(server.leads())
+}
+
 fn answer(verdict: Result<()>) -> Result {
     verdict.map_err(|error| error.with_status(StatusCode::SERVICE_UNAVAILABLE))?;
     Ok(reply::ok(&Health { status: "ok" }))

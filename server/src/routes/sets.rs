@@ -1,20 +1,22 @@
 //! Whole sets.
 
-use base64::Engine;
-use base64::engine::general_purpose::URL_SAFE_NO_PAD;
-use serde::Serialize;
-use utoipa::ToSchema;
+use eraset_store::keyspace::{Algebra, Kind, SetInfo};
+use serde::{Deserialize, Serialize};
+use tokio::task::spawn_blocking;
+use utoipa::{IntoParams, ToSchema};
 
-use super::members::Removed;
-use crate::error::{Error, Result};
-use crate::reply;
-use crate::request::Request;
+use super::shapes::{Name, Removed};
+use super::{counted, listing};
+use crate::error::{Code, Error, Failure, Result};
 use crate::request::url::{self, Paging, SetPath};
+use crate::request::{Request, body, field, json};
 use crate::state::Context;
+use crate::{reply, session, text};
 
 #[derive(Serialize, ToSchema)]
 struct Set {
-    name: String,
+    #[serde(flatten)]
+    name: Name,
     /// Exact when no write is under way.
     size: u64,
 }
@@ -27,6 +29,76 @@ struct SetPage {
     next: Option<String>,
 }
 
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct Listing {
+    /// The most sets that the page may hold.
+    #[param(minimum = 1, maximum = 10000, default = 1000)]
+    limit: Option<u64>,
+    /// The `next` of the page before.
+    cursor: Option<String>,
+    /// `size` gives one page, of the largest sets.
+    #[param(inline)]
+    order: Option<Order>,
+}
+
+#[derive(Deserialize, PartialEq, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Order {
+    Name,
+    Size,
+}
+
+#[derive(Default, Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct Confirmation {
+    /// The set's name again. A server that runs with `--confirm-drops` requires it.
+    confirm: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"to": "blocked"})))]
+struct Renaming {
+    /// The new name.
+    #[schema(min_length = 1, max_length = 512)]
+    to: Option<String>,
+    /// In place of `to`.
+    to_base64: Option<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({"op": "union", "sets": ["seen", "blocked"]})))]
+struct Combination {
+    op: Operator,
+    /// A difference is the first without the others.
+    #[schema(min_items = 1)]
+    sets: Vec<String>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum Operator {
+    Union,
+    Intersection,
+    Difference,
+}
+
+impl Set {
+    fn new(name: &[u8], size: u64) -> Self {
+        Self { name: name.to_vec().into(), size }
+    }
+}
+
+impl From<&SetInfo> for Set {
+    fn from(set: &SetInfo) -> Self {
+        Self::new(&set.name, set.size)
+    }
+}
+
 /// Count a set's members
 ///
 /// A set that was never written is empty.
@@ -34,50 +106,117 @@ struct SetPage {
     get, path = "/v1/sets/{set}", tag = "sets", params(SetPath),
     responses((status = 200, description = "The set", body = Set)),
 )]
-pub async fn get_set(server: &Context, request: Request<'_>) -> Result {
+pub async fn get_set(_: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    Ok(reply::ok(&Set { size: server.store().size(&set), name: set.into_owned() }))
+    let size = session::keys(|keys| keys.size(set.as_bytes()))?;
+    Ok(reply::ok(&Set::new(set.as_bytes(), size)))
 }
 
 /// Drop a set
 ///
 /// The name is free at once, and the members are freed in the background.
 #[utoipa::path(
-    delete, path = "/v1/sets/{set}", tag = "sets", params(SetPath),
+    delete, path = "/v1/sets/{set}", tag = "sets", params(SetPath, Confirmation),
     responses((status = 200, description = "The set is empty now", body = Removed)),
 )]
 pub async fn drop_set(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    server.store().writable()?;
-    let removed = server.store().drop_set(&set);
+    match url::query::<Confirmation>(&request.head.uri)?.confirm {
+        Some(name) if name != set => {
+            return Err(Code::BadRequest
+                .because(format_args!("confirm: must be the set's name, {set:?}, not {name:?}")));
+        }
+        None if server.config.confirm_drops => {
+            return Err(Code::BadRequest.because(format_args!(
+                "confirm: this server drops the whole set {set:?} only with ?confirm= and its name"
+            )));
+        }
+        _ => {}
+    }
+    let removed = session::keys(|keys| keys.drop_set(set.as_bytes()))?;
     Ok(reply::ok(&Removed { removed }))
 }
 
-/// List the sets that have members, by name
+/// Rename a set
+///
+/// It replaces the set that had the name, atomically.
 #[utoipa::path(
-    get, path = "/v1/sets", tag = "sets", params(Paging),
+    post, path = "/v1/sets/{set}/rename", tag = "sets", params(SetPath), request_body = Renaming,
+    responses(
+        (status = 200, description = "The set, under its new name", body = Set),
+        (status = 404, description = "The set is empty", body = Failure),
+    ),
+)]
+pub async fn rename_set(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let Renaming { to, to_base64 } =
+        json::body(body::settings(&server.bodies, request.body).await?.bytes())?;
+    let to = text::required("to", to.map(String::into_bytes), to_base64.as_deref())?;
+    field::set_name(&to, Code::TooLarge).map_err(|error| error.within("to"))?;
+    let size = session::keys(|keys| keys.rename_set(set.as_bytes(), &to))?;
+    Ok(reply::ok(&Set::new(&to, size)))
+}
+
+/// Make a set the union, intersection or difference of others
+///
+/// It is replaced atomically, and its members have no values and no expiry.
+#[utoipa::path(
+    post, path = "/v1/sets/{set}/combine", tag = "sets", params(SetPath),
+    request_body = Combination,
+    responses((status = 200, description = "The set", body = Set)),
+)]
+pub async fn combine_sets(server: &Context, request: Request<'_>) -> Result {
+    let SetPath { set } = SetPath::of(&request.head.uri)?;
+    let Combination { op, sets } =
+        json::body(body::settings(&server.bodies, request.body).await?.bytes())?;
+    if sets.is_empty() {
+        return Err(Code::BadRequest.because("sets: must name at least one"));
+    }
+    let sets =
+        json::each("sets", sets, |name| field::set_name(&name, Code::TooLarge).map(|()| name))?;
+    let algebra = match op {
+        Operator::Union => Algebra::Union,
+        Operator::Intersection => Algebra::Intersection,
+        Operator::Difference => Algebra::Difference,
+    };
+    let size = session::with(|session| {
+        session.transaction(|keys| match keys.kind(set.as_bytes()) {
+            Some(Kind::String) => Err(Error::wrong_type()),
+            _ => Ok(keys.combine_into(set.as_bytes(), algebra, &sets)?),
+        })
+    })?;
+    Ok(reply::ok(&Set::new(set.as_bytes(), size)))
+}
+
+/// List the sets that have members, by name or by size
+#[utoipa::path(
+    get, path = "/v1/sets", tag = "sets", params(Listing),
     responses((status = 200, description = "A page of sets", body = SetPage)),
 )]
 pub async fn list_sets(server: &Context, request: Request<'_>) -> Result {
-    let paging: Paging = url::query(&request.head.uri)?;
+    let Listing { limit, cursor, order } = url::query(&request.head.uri)?;
+    let paging = Paging { limit, cursor };
     let limit = paging.limit()?;
-    let after =
-        paging.cursor.map(|cursor| decode(server.run_id, &cursor).ok_or_else(Error::bad_cursor));
-
-    // One more than asked for tells whether another page follows.
-    let mut sets = server.store().sets(after.transpose()?.as_deref(), limit + 1);
-    let next = (sets.len() > limit).then(|| encode(server.run_id, &sets[limit - 1].0));
-    sets.truncate(limit);
-    let sets = sets.into_iter().map(|(name, size)| Set { name, size }).collect();
-    Ok(reply::ok(&SetPage { sets, next }))
+    if order == Some(Order::Size) {
+        if paging.cursor.is_some() {
+            return Err(Code::BadRequest.because("cursor: order=size has only one page"));
+        }
+        return largest_sets(server, limit).await;
+    }
+    listing::page(&server.replies, "sets", paging.cursor, limit, |cursor, limit| {
+        let after = cursor.map(|cursor| listing::place(server.run_id, cursor)).transpose()?;
+        // One more than asked for tells whether more follow.
+        let sets = session::keys(|keys| keys.sets(after.as_deref(), limit + 1));
+        let next =
+            (sets.len() > limit).then(|| listing::cursor(server.run_id, &sets[limit - 1].name));
+        Ok((sets.iter().take(limit).map(Set::from).collect(), next))
+    })
+    .await
 }
 
-/// A cursor is the last name sent, in a form that needs no escaping in a URL.
-fn encode(run_id: u64, name: &str) -> String {
-    URL_SAFE_NO_PAD.encode([&run_id.to_le_bytes(), name.as_bytes()].concat())
-}
-
-fn decode(run_id: u64, cursor: &str) -> Option<String> {
-    let bytes = URL_SAFE_NO_PAD.decode(cursor).ok()?;
-    String::from_utf8(bytes.strip_prefix(&run_id.to_le_bytes())?.to_vec()).ok()
+async fn largest_sets(server: &Context, limit: usize) -> Result {
+    let store = server.store().clone();
+    let sets = spawn_blocking(move || store.largest_sets(limit)).await.expect("it does not panic");
+    let page = || SetPage { sets: sets.iter().map(Set::from).collect(), next: None };
+    counted::when_room(&server.replies, || Ok(reply::ok(&page()))).await
 }
