@@ -19,7 +19,9 @@ use crate::{crash_and_restart, fill, serve, sets, start};
 fn acknowledged_writes_outlive_kills_under_every_scheme_and_structure() {
     let directory = tempdir().unwrap();
     let mut history = History::default();
-    let schemes = eraset_store::schemes();
+    let mut schemes = eraset_store::schemes();
+    let only = option_env!("ONLY_SCHEMES").filter(|only| !only.is_empty());
+    schemes.retain(|scheme| only.is_none_or(|only| only.split(',').any(|it| it == scheme.name)));
     let kills = env::var("ERASET_KILLS").map_or(2 * schemes.len(), |count| count.parse().unwrap());
     let (mut checkpoints, mut cut_short) = (0.0, 0);
     for (round, scheme) in schemes.iter().cycle().take(kills).enumerate() {

@@ -1,5 +1,6 @@
 //! Every released format opens. Each fixture was written by a server of its format:
 //! `format-1-list` on a list and stopped, `format-1-tree` on the tree and killed.
+//! `format-2` is the latter, migrated, with a log of every kind of record after it.
 
 use std::fs;
 use std::path::Path;
@@ -66,4 +67,10 @@ fn damage_in_format_1_is_not_migrated() {
 fn format_2_is_read() {
     let directory = fixture("format-2");
     assert_holds_the_fixture(&start(directory.path()));
+
+    let mut config = eraset_store::Config::default();
+    config.data_dir = Some(directory.path().into());
+    let mut session = eraset_store::Store::open(config).unwrap().session();
+    assert_eq!(session.keys().string(b"string").unwrap().unwrap().value.unwrap(), b"a\xff\0");
+    assert_eq!(session.keys().deadline("a/é".as_bytes()), Some(Some(4_102_444_800_000)));
 }

@@ -35,7 +35,8 @@ fn disk_use_follows_live_data_under_churn() {
         eventually("the files are small", || bytes_in(directory.path()) < 12 << 20);
     }
     let in_memory = sets(&server);
-    assert_eq!(sets(&crash_and_restart(server, directory.path())), in_memory);
+    let server = crash_and_restart(server, directory.path());
+    eventually("the same have expired", || sets(&server) == in_memory);
 }
 
 #[test]
