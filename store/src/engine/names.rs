@@ -160,6 +160,14 @@ impl Worker<'_> {
         set.is_dropped()
     }
 
+    /// [`Set::rescale`], under both of the locks with which a size is read from outside the gate.
+    pub(super) fn rescale(&self, alone: &Alone, set: &Set) {
+        self.under_lock(alone, set, |_, _| {
+            let _listing = self.engine.catalog.register();
+            set.rescale(alone);
+        });
+    }
+
     pub fn clear_strings(&self, alone: &Alone) {
         let strings = self.engine.catalog.strings(alone);
         if strings.was_ever_used() {

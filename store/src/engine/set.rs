@@ -245,7 +245,7 @@ impl Set {
         size == 0 || size * SHRUNKEN < 1 << self.scale.load(Relaxed)
     }
 
-    /// Makes its present size the high-water mark.
+    /// Makes its present size the high-water mark. Meanwhile [`size`](Self::size) may be wrong.
     pub(super) fn rescale(&self, _: &Alone) {
         let size = self.size();
         self.scale.store(size.max(1).ilog2() as u8, Relaxed);

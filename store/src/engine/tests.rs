@@ -1,9 +1,13 @@
 //! That memory follows the live data, and races with a janitor that runs flat out.
 
 use std::thread;
+use std::time::Duration;
 
+use super::Thread;
+use super::set::Flag;
 use crate::Stall;
-use crate::keyspace::{Condition, ExpireIf, Expiry, Write};
+use crate::keyspace::{Condition, ExpireIf, Expiry, Kind, Write};
+use crate::structure::Content;
 use crate::testing::{Rig, name, seconds};
 
 fn add(rig: &mut Rig, member: &[u8]) -> bool {
@@ -48,6 +52,50 @@ fn an_insert_that_races_with_a_drop_is_not_leaked() {
             }
         }
     });
+}
+
+#[test]
+fn a_set_exists_though_a_remove_is_counted_before_its_add() {
+    let mut rig = Rig::new();
+    assert!(add(&mut rig, b"steady"));
+    let mut adder = Thread::new(&rig.engine);
+    let mut adder = adder.worker();
+    let (pass, key) = (adder.enter(), rig.engine.key(b"passing"));
+    let set = adder.find(&pass, b"s").unwrap();
+    let change = adder.overwrite(&set, key, Some(Content::default()));
+
+    assert!(rig.keys().write(b"s", b"passing", Write::remove()).unwrap().applied);
+    assert_eq!(rig.keys().kind(b"s"), Some(Kind::Set));
+    assert_eq!(rig.keys().random_members(b"s", 1, true).unwrap(), [b"steady"]);
+    adder.record(&set, &[key], change.growth);
+    assert_eq!(rig.keys().size(b"s").unwrap(), 1);
+}
+
+/// The janitor moves the stripes' sum in two steps, between which a size would read as zero.
+#[test]
+fn stripes_are_not_gathered_under_a_reader_from_outside_the_gate() {
+    let mut rig = Rig::new();
+    let engine = &rig.engine.clone();
+    for is_listing in [false, true] {
+        rig.fill("s", 0..10_000, Expiry::Never);
+        rig.remove("s", 3..10_000);
+        let set = engine.catalog.register().live_from(1).next().unwrap().clone();
+        let shrink = || {
+            let mut thread = Thread::new(engine);
+            let worker = thread.worker();
+            worker.rescale(&worker.alone(), &set);
+        };
+        thread::scope(|scope| {
+            let _reading = (
+                is_listing.then(|| engine.catalog.register()),
+                (!is_listing).then(|| engine.catalog.hold_still(engine.key(b"s"))),
+            );
+            scope.spawn(shrink);
+            thread::sleep(Duration::from_millis(50));
+            assert!(set.is(Flag::Striped));
+        });
+        assert_eq!((set.is(Flag::Striped), set.size()), (false, 3));
+    }
 }
 
 #[test]

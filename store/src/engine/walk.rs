@@ -104,8 +104,12 @@ impl Worker<'_> {
 
     /// Whether the set has no member, or only expired ones.
     pub fn is_empty(&mut self, set: &Arc<Set>) -> bool {
-        if set.size() == 0 || set.is_spent(self.moment) {
+        if set.is_spent(self.moment) {
             return true;
+        }
+        // A size of zero proves nothing: a member may be uncounted before it has been counted.
+        if set.size() > 0 && !set.is_timed() {
+            return false;
         }
         let mut removals = 0..MOST_REMOVALS;
         let find_alive = |worker: &mut Self, node: &mut Copied| {
@@ -113,7 +117,7 @@ impl Worker<'_> {
                 || removals.next().is_some() && worker.is_alive(set, node);
             if is_alive { Break(()) } else { Continue(()) }
         };
-        set.is_timed() && self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()
+        self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()
     }
 
     /// Links in the heads of `count` shards from that of `first`, which spares requests the work.

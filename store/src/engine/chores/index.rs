@@ -73,7 +73,7 @@ impl Index {
         for set in (0..SLICE).map_while(|_| nominees.pop()) {
             set.lower(Flag::Nominated);
             if !worker.forget_if_empty(&alone, &set) {
-                set.rescale(&alone);
+                worker.rescale(&alone, &set);
                 expiry.review(&set);
                 let address = Arc::as_ptr(&set).addr();
                 self.merging.entry(address).or_insert(Merge { set, progress: None });
