@@ -7,6 +7,7 @@
 mod history;
 
 use std::ops::ControlFlow::{Break, Continue};
+use std::ops::Range;
 use std::sync::Arc;
 
 use eraset_schemes::schemes::{self, PROFILES, Wfe};
@@ -75,6 +76,21 @@ impl<T: Algorithm> Run<T> {
         assert_eq!(next.map(|node| node.member).as_deref(), Some(STEADY.1));
     }
 
+    /// Only while no other thread runs, and from the highest level down.
+    fn merge(&self, handle: &mut Handle<T::Scheme>, level: u32, shards: Range<u64>) {
+        // SAFETY: both callers keep to that, and the heads of these levels are in the directory.
+        self.specimen.operate(handle, &(), |set| unsafe { set.merge(level, shards) });
+    }
+
+    /// Leaves two shards, and in the second a head of the level above, as between two slices.
+    fn merge_halfway(&self, handle: &mut Handle<T::Scheme>) {
+        self.specimen.heads.grow(4);
+        for position in [1 << 62, 3 << 62] {
+            self.specimen.operate(handle, &(), |set| set.lookup(Key::start_of(position)));
+        }
+        self.merge(handle, 1, 0..1);
+    }
+
     fn thread(&self, number: u64) {
         let (mut handle, mut rng) = (self.specimen.domain.register(), shuttle::rand::thread_rng());
         for turn in 0..3 {
@@ -104,6 +120,9 @@ fn one_schedule<T: Algorithm>(threads: u64) {
     run.add(&mut handle, Key::new(STEADY.0, STEADY.1), 0, false);
     (0..4).for_each(|member| run.step(&mut handle, 1, member, 0));
     run.specimen.heads.grow(if T::SPLITS { 2 } else { 1 });
+    if T::SPLITS && shuttle::rand::thread_rng().gen_bool(0.25) {
+        run.merge_halfway(&mut handle);
+    }
 
     let spawn = |number| {
         let run = run.clone();
@@ -112,6 +131,9 @@ fn one_schedule<T: Algorithm>(threads: u64) {
     let threads: Vec<_> = (1..=threads).map(spawn).collect();
     threads.into_iter().for_each(|thread| thread.join().unwrap());
 
+    if T::SPLITS {
+        (0..3).rev().for_each(|level| run.merge(&mut handle, level, 0..1 << level));
+    }
     (0..KEYS.len()).for_each(|member| run.step(&mut handle, 0, member, 0));
     (0..KEYS.len()).for_each(|member| run.step(&mut handle, 3, member, 0));
     (0..6).for_each(|_| _ = handle.flush());

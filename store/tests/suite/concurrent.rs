@@ -5,8 +5,9 @@ use std::sync::Barrier;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64};
 use std::thread;
+use std::time::Duration;
 
-use eraset_store::{IfPresent, Item, Shards, Store};
+use eraset_store::{IfPresent, Item, Shards, Store, Structure};
 use fastrand::Rng;
 
 use crate::history::{Event, History};
@@ -153,4 +154,49 @@ pub fn a_scan_sees_steady_members_once(pair: &Pair) {
     let distinct: BTreeSet<_> = entries.iter().map(|entry| entry.member.clone()).collect();
     assert_eq!(distinct.len(), entries.len());
     assert!((0..STEADY).all(|n| distinct.contains(&n.to_string())));
+}
+
+/// Each new value is made from a copy of the old, which a pooled scheme may be reusing meanwhile.
+pub fn increments_are_never_lost(pair: &Pair) {
+    let (store, each) = (pair.open(), effort(300) as i64);
+    on_threads(|_, _| {
+        let mut session = store.session();
+        (0..each).for_each(|_| _ = session.keys().increment(b"count", 1).unwrap());
+    });
+    assert_eq!(store.session().keys().increment(b"count", 0).unwrap(), each * THREADS as i64);
+}
+
+/// A merge changes links that no remove does, so it must leave every node counted and reachable.
+pub fn shards_merge_and_split_again_around_steady_members(pair: &Pair) {
+    const STEADY: u64 = 10;
+    let store = pair.open();
+    let mut session = store.session();
+    fill(&mut session, "s", 0..STEADY);
+    let swell_and_shrink = || {
+        let mut session = store.session();
+        for _ in 0..effort(2) {
+            fill(&mut session, "s", STEADY..600);
+            let swollen = store.index_bytes();
+            (STEADY..600).for_each(|n| assert!(session.remove("s", &n.to_string())));
+            flush_until(&mut session, "the heads are given back", || {
+                pair.structure == Structure::Bst || store.index_bytes() < swollen / 3
+            });
+        }
+    };
+    thread::scope(|scope| {
+        let changer = scope.spawn(swell_and_shrink);
+        while !changer.is_finished() {
+            for n in 0..STEADY {
+                let item = Item { member: &n.to_string(), value: Some("v"), ttl: None };
+                assert!(!session.add("s", item, IfPresent::Replace).unwrap(), "{n} was lost");
+            }
+            thread::sleep(Duration::from_micros(200));
+        }
+    });
+    assert_eq!(scan(&mut session, "s", 100, || ()).len() as u64, STEADY);
+    assert!(store.drop_set("s"));
+    flush_until(&mut session, "nothing is left", || {
+        let stats = store.stats();
+        stats.active_nodes + stats.retired_nodes + store.index_bytes() == 0
+    });
 }

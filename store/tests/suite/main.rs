@@ -13,23 +13,31 @@ use std::time::{Duration, Instant};
 
 use eraset_schemes::schemes::Wfe;
 use eraset_store::{Config, IfPresent, OpenError, Profile, Session, Store, Structure};
-use libtest_mimic::{Arguments, Trial};
+use libtest_mimic::{Arguments, Conclusion, Trial};
+
+type Case = (&'static str, fn(&Pair));
 
 macro_rules! cases {
     ($($module:ident::$case:ident,)*) => { [$((stringify!($case), $module::$case as fn(&Pair))),*] };
 }
 
 fn main() -> ExitCode {
-    let cases = cases![
-        semantics::agrees_with_a_btree,
+    // These mostly sleep until the janitor has come by, so many can run at once.
+    let waiting = cases![
         semantics::expired_members_are_absent_and_then_swept,
         semantics::renewals_leave_no_timers_behind,
+        concurrent::shards_merge_and_split_again_around_steady_members,
+    ];
+    // These have threads of their own, or read the allocator's count, which is the whole process's.
+    let busy = cases![
+        semantics::agrees_with_a_btree,
         semantics::writes_stop_at_the_memory_cap_and_resume,
         semantics::a_missing_set_costs_nothing_and_a_tiny_one_little,
         concurrent::contended_writers_lose_nothing,
         concurrent::histories_are_linearizable,
         concurrent::a_replaced_member_is_never_absent,
         concurrent::a_scan_sees_steady_members_once,
+        concurrent::increments_are_never_lost,
         reclamation::a_stall_pins_what_the_class_allows,
         reclamation::a_stall_does_not_pin_a_dropped_set,
         reclamation::a_leavers_garbage_is_adopted,
@@ -37,9 +45,14 @@ fn main() -> ExitCode {
         reclamation::large_nodes_trigger_a_scan_by_their_bytes,
         reclamation::the_allocator_gets_everything_back,
     ];
+    let failed = [run(&waiting, 16), run(&busy, 1)].iter().any(Conclusion::has_failed);
+    if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}
+
+fn run(cases: &[Case], at_once: usize) -> Conclusion {
     let mut trials = Vec::new();
     for pair in pairs() {
-        for (case, run) in cases {
+        for &(case, run) in cases {
             let name = format!("{}::{}::{case}", pair.name, pair.structure);
             trials.push(Trial::test(name, move || {
                 run(&pair);
@@ -48,9 +61,8 @@ fn main() -> ExitCode {
         }
     }
     let mut arguments = Arguments::from_args();
-    // The allocator's count is the whole process's.
-    arguments.test_threads = Some(1);
-    libtest_mimic::run(&arguments, trials).exit_code()
+    arguments.test_threads = Some(at_once);
+    libtest_mimic::run(&arguments, trials)
 }
 
 fn pairs() -> impl Iterator<Item = Pair> {
