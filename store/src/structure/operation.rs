@@ -147,10 +147,11 @@ impl<'a, 'g, T: Algorithm, P: Probe> Operation<'a, 'g, T, P> {
             let (content, reusable) = match decide(old, buffer) {
                 Step::Put(content) => (content, Some(content)),
                 Step::PutBuffered(deadline) => (Content { value: Some(buffer), deadline }, None),
-                // SAFETY: the window is fresh, and has found the key.
-                Step::Remove
-                    if old.is_some() && !unsafe { T::remove(&mut self.0, window, key) } =>
-                {
+                Step::Remove if old.is_some() => {
+                    // SAFETY: the window is fresh, and has found the key.
+                    if unsafe { T::remove(&mut self.0, window, key) } {
+                        break;
+                    }
                     continue;
                 }
                 Step::Remove | Step::Leave => break,
