@@ -96,6 +96,7 @@ impl Client {
         fn keys(cursor: Option<&str>, limit: u32) -> Page<Key>;
         fn key_members(name: &Blob, cursor: Option<&str>, limit: u32) -> Page<Member>;
         fn put_keys(keys: &[Key], if_present: IfPresent) -> u64;
+        fn remove_keys(names: &[Blob]) -> u64;
 
         fn status() -> Status;
         fn cluster() -> Cluster;

@@ -124,11 +124,11 @@ impl Connection {
     }
 }
 
-fn timed_out(what: &str, limit: Duration) -> io::Error {
+pub(crate) fn timed_out(what: &str, limit: Duration) -> io::Error {
     io::Error::new(io::ErrorKind::TimedOut, format!("no {what} within {limit:?}"))
 }
 
-trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
 

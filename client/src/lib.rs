@@ -37,6 +37,7 @@ mod connection;
 mod endpoint;
 mod error;
 mod message;
+pub mod resp;
 mod routes;
 mod tls;
 mod types;

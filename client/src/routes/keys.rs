@@ -3,7 +3,7 @@
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 
-use crate::types::NewKey;
+use crate::types::{Named, NewKey};
 use crate::{Blob, Client, IfPresent, Key, Member, Method, Page, Request, Result};
 
 impl Client {
@@ -36,6 +36,21 @@ impl Client {
         let if_absent = if_present == IfPresent::Keep;
         let put = Put { keys: keys.iter().map(NewKey).collect(), if_absent };
         Ok(self.call::<Body>(&Request::new(Method::POST, "/v1/keys/put").json(&put)).await?.added)
+    }
+
+    /// Removes keys of either kind, and gives how many were there.
+    pub async fn remove_keys(&self, names: &[Blob]) -> Result<u64> {
+        #[derive(Serialize)]
+        struct Remove<'a> {
+            keys: Vec<Named<'a>>,
+        }
+        #[derive(Deserialize)]
+        struct Body {
+            removed: u64,
+        }
+        let remove = Remove { keys: names.iter().map(Named).collect() };
+        let request = Request::new(Method::POST, "/v1/keys/remove").json(&remove);
+        Ok(self.call::<Body>(&request).await?.removed)
     }
 }
 

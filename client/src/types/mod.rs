@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 pub use self::server::{Cluster, Node, Status};
-pub(crate) use self::wire::{Fields, NewKey, NewMember, milliseconds};
+pub(crate) use self::wire::{Fields, Named, NewKey, NewMember, milliseconds};
 use crate::Blob;
 
 /// What must be true of a member for a write to act on it.

@@ -133,6 +133,17 @@ impl Serialize for NewMember<'_> {
     }
 }
 
+/// A key as `POST /v1/keys/remove` takes it.
+pub(crate) struct Named<'a>(pub &'a Blob);
+
+impl Serialize for Named<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        self.0.serialize_field("name", &mut map)?;
+        map.end()
+    }
+}
+
 /// A key as `POST /v1/keys/put` takes it.
 pub(crate) struct NewKey<'a>(pub &'a Key);
 

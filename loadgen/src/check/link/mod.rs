@@ -2,12 +2,12 @@
 
 mod http;
 mod redis;
-mod resp;
 
 use std::fmt;
 use std::time::Duration;
 
 use anyhow::{anyhow, ensure};
+use eraset_client::resp;
 
 use super::history::Seen;
 use super::workload::{Dialect, Request};
@@ -31,9 +31,12 @@ impl Servers {
 
     /// Parses addresses that are all HTTP, or all `redis://HOST:PORT`.
     pub fn new(urls: &[impl AsRef<str>], token: Option<&str>) -> anyhow::Result<Self> {
-        let parse = |url: &str| match url.strip_prefix("redis://") {
-            Some(rest) => resp::Address::new(rest, token).map(Address::Redis),
-            None => Endpoint::new(url, token).map(Address::Http),
+        let parse = |url: &str| {
+            if !url.starts_with("redis://") && !url.starts_with("rediss://") {
+                return Endpoint::new(url, token).map(Address::Http);
+            }
+            let address: resp::Address = url.parse()?;
+            Ok(Address::Redis(token.into_iter().fold(address, resp::Address::or_password)))
         };
         let addresses = urls.iter().map(|url| parse(url.as_ref().trim()));
         let addresses = addresses.collect::<Result<Vec<_>, _>>()?;
@@ -46,8 +49,9 @@ impl Servers {
     /// Trusts the certificate authorities in this PEM file, in place of the system's.
     pub fn with_ca_file(mut self, path: &std::path::Path) -> anyhow::Result<Self> {
         for address in &mut self.addresses {
-            if let Address::Http(Endpoint(endpoint)) = address {
-                *endpoint = endpoint.clone().with_ca_file(path)?;
+            match address {
+                Address::Http(Endpoint(http)) => *http = http.clone().with_ca_file(path)?,
+                Address::Redis(redis) => *redis = redis.clone().with_ca_file(path)?,
             }
         }
         Ok(self)
@@ -104,7 +108,7 @@ impl fmt::Display for Servers {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let urls = self.addresses.iter().map(|address| match address {
             Address::Http(endpoint) => endpoint.url().to_owned(),
-            Address::Redis(address) => format!("redis://{}", address.host_and_port),
+            Address::Redis(address) => address.to_string(),
         });
         f.write_str(&urls.collect::<Vec<_>>().join(","))
     }

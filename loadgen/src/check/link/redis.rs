@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use super::resp::{Address, Connection, Reply};
+use eraset_client::resp::{Address, Connection, Reply};
+
 use super::{Fate, Miss, Replies};
 use crate::check::history::{Call, Found, GROUP, Guard, Seen, Step, Ttl};
 use crate::check::workload::{Dialect, Request, holds_strings};
@@ -66,7 +67,7 @@ impl Link {
         let exchange = async {
             let mut connection = match self.idle.take() {
                 Some(connection) => connection,
-                None => Connection::open(&self.address).await?,
+                None => Connection::open(&self.address, limit).await?,
             };
             let exec = vec!["EXEC".into()];
             let last = if let [only] = commands { only } else { &exec };
@@ -158,9 +159,9 @@ fn seen(group: usize, step: &Step, reply: &Reply) -> Option<Seen> {
         (_, Reply::Integer(count)) => step.acted(*count != 0),
         _ if !holds_strings(group) => return None,
         (_, Reply::Nil) if conditional => step.acted(false),
-        (_, Reply::Text(ok)) if conditional && ok == "OK" => step.acted(true),
+        (_, Reply::Bytes(ok)) if conditional && *ok == "OK" => step.acted(true),
         (_, Reply::Nil) => Found::Absent.into(),
-        (_, Reply::Text(value)) if !conditional => Found::Value(value.clone()).into(),
+        (_, Reply::Bytes(value)) if !conditional => Found::Value(value.to_string()).into(),
         _ => return None,
     })
 }
