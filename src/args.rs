@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{fmt, fs};
+use std::{fmt, fs, io};
 
 use anyhow::Context;
 use eraset_client::{Endpoint, blocking};
@@ -69,6 +69,19 @@ impl Target {
 
     pub fn client(&self) -> anyhow::Result<blocking::Client> {
         self.endpoint().map(blocking::Client::new)
+    }
+}
+
+/// The flag to look at after this error from a server, if there is one.
+pub fn hint(error: &anyhow::Error) -> &'static str {
+    match error.downcast_ref::<eraset_client::Error>() {
+        Some(error) if error.status() == Some(401) => " (see --token-file)",
+        Some(eraset_client::Error::Unreachable { cause, .. })
+            if cause.kind() == io::ErrorKind::ConnectionRefused =>
+        {
+            " (start a server with `eraset serve`, or see --url)"
+        }
+        _ => "",
     }
 }
 

@@ -18,11 +18,11 @@ pub struct Args {
     #[arg(required_unless_present = "all", conflicts_with = "all")]
     set: Option<String>,
 
-    /// Write every set, for `import --all`
+    /// Write every set and string key, for `import --all`
     #[arg(long)]
     all: bool,
 
-    /// With --all: only the sets in these slots, such as 0-255,700
+    /// With --all: only the keys in these slots, such as 0-255,700
     #[arg(long, conflicts_with = "set")]
     slots: Option<Slots>,
 

@@ -1,40 +1,60 @@
 //! `eraset import`
 
+mod reading;
+
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
+use std::process::{self, ExitCode};
 use std::time::Duration;
+use std::{env, thread};
 
 use anyhow::{Context, bail};
-use eraset_transfer::{Client, Column, Destination, Encoding, Format, Import, Layout, Slots};
+use eraset_client::resp::Address;
+use eraset_transfer::{Client, Destination, Import, Imported, Notes, Redis, Slots, Source, Swap};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::sync::oneshot;
 
-use crate::args::{self, Target, WrongCall};
+use crate::args::{self, Target, WrongCall, wrong_call};
 
-/// Add the members in a file to a set, or restore a backup
+/// Add the members in a file to a set, restore a backup, or copy from Redis
 #[derive(clap::Args)]
 #[command(
-    override_usage = "eraset import [OPTIONS] <SET> <FILE>\n       eraset import [OPTIONS] --all <FILE>",
-    allow_missing_positional = true,
-    after_help = "Example:\n  eraset import blocked customers.csv --column email"
+    override_usage = "eraset import [OPTIONS] <SET> <FILE>\n       \
+        eraset import [OPTIONS] --all <FILE>\n       eraset import [OPTIONS] --all --from <URL>",
+    after_help = "Examples:\n  eraset import blocked customers.csv --column email\n  \
+        eraset import blocked hosts.txt --format hosts --swap\n  \
+        eraset import --all --from redis://127.0.0.1:6379"
 )]
 pub struct Args {
-    /// The set to add to
+    /// The set to add to; leave it out with --all
+    set: Option<OsString>,
+
+    /// A list, a table or JSON; - for standard input
     #[arg(conflicts_with = "all")]
-    set: Option<String>,
+    file: Option<PathBuf>,
 
-    /// Plain lines, CSV, TSV or JSON Lines; - for standard input
-    file: PathBuf,
-
-    /// Restore every set in a file from `export --all`
+    /// Restore every set and string key in a file from `export --all`
     #[arg(long, conflicts_with_all = ["format", "table"])]
     all: bool,
 
-    /// With --all: first drop the server's sets in these slots, such as 0-255,700
-    #[arg(long, value_name = "SLOTS", conflicts_with = "set")]
+    /// With --all: copy a live Redis's sets and strings; REDISCLI_AUTH may hold its password
+    #[arg(long, value_name = "URL", conflicts_with = "reading")]
+    from: Option<String>,
+
+    /// With --all: first drop the server's keys in these slots, such as 0-255,700
+    #[arg(long, value_name = "SLOTS", conflicts_with = "file")]
     clear_slots: Option<Slots>,
+
+    /// Make the set exactly the file, in one step, or leave it as it is
+    #[arg(long, conflicts_with = "all")]
+    swap: bool,
+
+    /// With --swap: let a file without members empty the set
+    #[arg(long, requires = "swap")]
+    allow_empty: bool,
 
     /// Time to live of members that bring no expiry of their own
     #[arg(long, value_name = "DURATION", value_parser = args::duration)]
@@ -52,94 +72,82 @@ pub struct Args {
     target: Target,
 
     #[command(flatten)]
-    reading: Reading,
-}
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Reading the file")]
-struct Reading {
-    /// lines, csv, tsv or jsonl [default: worked out from the file]
-    #[arg(long)]
-    format: Option<Format>,
-
-    /// The column of a table that holds the members, by its name in the header
-    #[arg(long, value_name = "NAME", group = "table")]
-    column: Option<String>,
-
-    /// The same by position, from 1, in a table without a header
-    #[arg(long, value_name = "N", group = "table")]
-    column_number: Option<NonZeroUsize>,
-
-    /// The column that holds the members' values
-    #[arg(long, value_name = "NAME", requires = "column", conflicts_with = "column_number")]
-    value_column: Option<String>,
-
-    /// The character between cells, or `tab` [default: worked out from the file]
-    #[arg(long, value_name = "CHAR", value_parser = delimiter, requires = "table")]
-    delimiter: Option<u8>,
-
-    /// Read quotes in a table as ordinary text
-    #[arg(long, requires = "table")]
-    no_quotes: bool,
-
-    /// Import a last row that begins with "Total"
-    #[arg(long, requires = "table")]
-    keep_total: bool,
-
-    /// Keep the white space around lines and cells
-    #[arg(long)]
-    no_trim: bool,
-
-    /// Pass over this many lines at the top
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    skip_lines: u32,
-
-    /// Such as utf-8, utf-16le or windows-1252 [default: worked out from the file]
-    #[arg(long, value_name = "NAME")]
-    encoding: Option<Encoding>,
+    reading: reading::Flags,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    if args.set.is_none() && !args.all {
-        bail!(WrongCall("give a set and a file, or --all and a file; - is standard input".into()));
-    }
-    let wrong = |error: anyhow::Error| WrongCall(error.to_string());
+    let all = Destination::All { clear: args.clear_slots };
+    // With --all, the file stands where the set would.
+    let (destination, path) = match (args.all, &args.from, args.set, args.file) {
+        (false, None, Some(set), Some(file)) => {
+            let set = set.into_string().map_err(|_| wrong_call("the set name is not UTF-8"))?;
+            (Destination::Set(set), Some(file))
+        }
+        (true, None, Some(file), None) => (all, Some(file.into())),
+        (true, Some(_), None, None) => (all, None),
+        (_, Some(_), ..) => bail!(wrong_call("--from goes with --all, and with no set or file")),
+        _ => bail!(wrong_call("give a set and a file, or --all and a file; - is standard input")),
+    };
     let client = Client::from(args.target.client()?);
-    let layout = args.reading.layout(&args.file, args.all)?;
-    let destination =
-        args.set.map_or(Destination::All { clear: args.clear_slots }, Destination::Set);
     let import = Import { destination, ttl: args.ttl, replace: args.replace };
-    import.check().map_err(wrong)?;
+    import.check().map_err(wrong_call)?;
 
-    let (input, bar) = open(&args.file)?;
-    let notes = |note: &str| bar.suspend(|| eprintln!("note: {note}"));
-    let counts = eraset_transfer::import(&client, &import, bar.wrap_read(input), &layout, &notes)?;
-    bar.finish_and_clear();
+    let counts = if let Some(path) = path {
+        let reading = args.reading.reading(&path, args.all)?;
+        let (input, bar) = open(&path)?;
+        let notes = |note: &str| bar.suspend(|| print_note(note));
+        let source = Source::File(&mut bar.wrap_read(input), &reading);
+        if args.swap {
+            swap(&Swap::new(&client, import)?.allow_empty(args.allow_empty), source, &notes)?
+        } else {
+            import.run(&client, source, &notes)?
+        }
+    } else {
+        let redis = redis(&args.from.unwrap_or_default(), &args.target)?;
+        import.run(&client, Source::Redis(&redis), &print_note)?
+    };
     let summary = if args.json { serde_json::to_string(&counts)? } else { counts.to_string() };
     writeln!(io::stdout(), "{summary}")?;
     Ok(if counts.rejected == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-impl Reading {
-    fn layout(self, file: &Path, all: bool) -> anyhow::Result<Layout> {
-        let by_number = self.column_number.map(|number| Column::At(number.get() - 1));
-        let column = self.column.map(Column::Named).or(by_number);
-        if column.is_some() && matches!(self.format, Some(Format::Lines | Format::JsonLines)) {
-            bail!(WrongCall("only --format csv and tsv have columns".into()));
-        }
-        Ok(Layout {
-            format: if all { Some(Format::JsonLines) } else { self.format },
-            extension: file.extension().map(|extension| extension.to_string_lossy().into()),
-            encoding: self.encoding,
-            skip_lines: self.skip_lines.into(),
-            column,
-            value_column: self.value_column,
-            delimiter: self.delimiter,
-            no_quotes: self.no_quotes,
-            keep_total: self.keep_total,
-            no_trim: self.no_trim,
-        })
+fn print_note(note: &str) {
+    eprintln!("note: {note}");
+}
+
+fn redis(url: &str, target: &Target) -> anyhow::Result<Redis> {
+    let mut address: Address =
+        url.parse().map_err(|error| WrongCall(format!("--from: {error}")))?;
+    if let Some(password) = env::var("REDISCLI_AUTH").ok().filter(|it| !it.is_empty()) {
+        address = address.or_password(&password);
     }
+    if let Some(path) = &target.ca_file {
+        address = address.with_ca_file(path).map_err(wrong_call)?;
+    }
+    Ok(address.into())
+}
+
+/// Runs the swap, and drops its scratch set if a signal ends it.
+fn swap(swap: &Swap<'_>, source: Source<'_>, notes: Notes<'_>) -> anyhow::Result<Imported> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let listen = |kind| runtime.block_on(async { signal(kind) });
+    let mut interrupt = listen(SignalKind::interrupt())?;
+    let mut terminate = listen(SignalKind::terminate())?;
+    let (running, finished) = oneshot::channel::<()>();
+    let watch = async {
+        let kind = tokio::select! {
+            _ = interrupt.recv() => SignalKind::interrupt(),
+            _ = terminate.recv() => SignalKind::terminate(),
+            _ = finished => return,
+        };
+        swap.abandon(&print_note);
+        process::exit(128 + kind.as_raw_value());
+    };
+    thread::scope(|scope| {
+        scope.spawn(|| runtime.block_on(watch));
+        let _running = running;
+        swap.run(source, notes)
+    })
 }
 
 /// The input, and a bar that suits it: a pipe has no length.
@@ -157,12 +165,4 @@ fn open(path: &Path) -> anyhow::Result<(Box<dyn Read>, ProgressBar)> {
     };
     let bar = ProgressBar::new(length).with_style(ProgressStyle::with_template(template)?);
     Ok((input, bar.with_finish(ProgressFinish::AndClear)))
-}
-
-fn delimiter(text: &str) -> Result<u8, &'static str> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err("write one ASCII character other than a quote, or `tab`"),
-    }
 }

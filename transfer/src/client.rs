@@ -1,17 +1,35 @@
 //! The server, as import and export see it.
 
-use std::time::Duration;
+use std::sync::OnceLock;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use eraset_client::{Endpoint, IfPresent, Member, Page, blocking};
+use eraset_client::{Content, Endpoint, Error, Key, Page, blocking};
 
-const PAGE: u32 = 10_000;
+use crate::Notes;
+
+pub const PAGE: u32 = 10_000;
 const TIMEOUT: Duration = Duration::from_secs(120);
 /// A transfer is long, and should outlast a busy spell or an election.
 const PATIENCE: Duration = Duration::from_secs(60);
+const PAUSE: Duration = Duration::from_millis(500);
 
 /// A connection to one server, to a cluster, or to a proxy in front of several.
-pub struct Client(blocking::Client);
+pub struct Client {
+    pub(crate) api: blocking::Client,
+    reach: OnceLock<Reach>,
+}
+
+/// Which routes are served at the address.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Reach {
+    All,
+    /// Those that name one set, by a proxy that spreads sets.
+    OneSet,
+    /// Those of a server from before there were string keys.
+    SetsOnly,
+}
 
 impl Client {
     /// Checks the address. Nothing is sent until the client is used.
@@ -23,45 +41,52 @@ impl Client {
         Ok(blocking::Client::new(endpoint).into())
     }
 
-    /// Fails if the set cannot be read. A refusal of a large upload may get lost in a reset
-    /// connection, so this small request goes first.
-    pub(crate) fn reach(&self, set: &str) -> Result<()> {
-        Ok(self.0.size(set).map(drop)?)
+    pub(crate) fn reach(&self) -> Result<Reach> {
+        if let Some(&reach) = self.reach.get() {
+            return Ok(reach);
+        }
+        let reach = match self.api.keys(None, 1) {
+            Ok(_) => Reach::All,
+            Err(error) if error.code() == Some("not_one_set") => Reach::OneSet,
+            Err(error) if error.status() == Some(404) => Reach::SetsOnly,
+            Err(error) => return Err(error.into()),
+        };
+        Ok(*self.reach.get_or_init(|| reach))
     }
 
-    pub(crate) fn drop_set(&self, set: &str) -> Result<()> {
-        Ok(self.0.drop_set(set).map(drop)?)
-    }
-
-    /// For each member, whether it was absent.
-    pub(crate) fn add(&self, set: &str, members: &[Member], replace: bool) -> Result<Vec<bool>> {
-        let if_present = if replace { IfPresent::Replace } else { IfPresent::Keep };
-        Ok(self.0.add_members(set, members, if_present)?)
-    }
-
-    pub(crate) fn each_set(&self, mut visit: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    /// Every set, without its members, and every string key.
+    pub(crate) fn each_key(&self, mut visit: impl FnMut(Vec<Key>) -> Result<()>) -> Result<()> {
+        if self.reach()? != Reach::SetsOnly {
+            return each_page(|cursor| self.api.keys(cursor, PAGE), visit);
+        }
+        let key = |name| Key::new(name, Content::Set(Vec::new()), None);
         each_page(
-            |cursor| self.0.sets(cursor, PAGE),
-            |sets| sets.iter().try_for_each(|set| visit(&set.name.to_string())),
+            |cursor| self.api.sets(cursor, PAGE),
+            |sets| visit(sets.into_iter().map(|set| key(set.name)).collect()),
         )
     }
+}
 
-    pub(crate) fn scan(
-        &self,
-        set: &str,
-        visit: impl FnMut(Vec<Member>) -> Result<()>,
-    ) -> Result<()> {
-        each_page(|cursor| self.0.members(set, cursor, PAGE), visit)
+impl Reach {
+    /// Why the other routes cannot be used, and what to do.
+    pub fn obstacle(self) -> Option<&'static str> {
+        match self {
+            Self::All => None,
+            Self::OneSet => {
+                Some("the proxy that spreads sets cannot do; use the server's own address")
+            }
+            Self::SetsOnly => Some("this server is too old for; upgrade it"),
+        }
     }
 }
 
 impl From<blocking::Client> for Client {
     fn from(client: blocking::Client) -> Self {
-        Self(client.with_timeout(TIMEOUT).with_patience(PATIENCE))
+        Self { api: client.with_timeout(TIMEOUT).with_patience(PATIENCE), reach: OnceLock::new() }
     }
 }
 
-fn each_page<T>(
+pub fn each_page<T>(
     fetch: impl Fn(Option<&str>) -> eraset_client::Result<Page<T>>,
     mut visit: impl FnMut(Vec<T>) -> Result<()>,
 ) -> Result<()> {
@@ -72,4 +97,24 @@ fn each_page<T>(
         let Some(next) = next else { return Ok(()) };
         cursor = Some(next);
     }
+}
+
+/// Repeats a write whose reply was lost, which the client leaves to those who know that it is
+/// harmless. Adding the same members twice is.
+pub fn insist<T>(notes: Notes<'_>, write: impl Fn() -> Result<T, Error>) -> Result<T, Error> {
+    let (start, mut noted) = (Instant::now(), false);
+    loop {
+        let error = match write() {
+            Err(error) if start.elapsed() < PATIENCE && is_passing(&error) => error,
+            outcome => return outcome,
+        };
+        if !std::mem::replace(&mut noted, true) {
+            notes(&format!("a batch is sent again, and may count as already present: {error}"));
+        }
+        thread::sleep(PAUSE);
+    }
+}
+
+fn is_passing(error: &Error) -> bool {
+    matches!(error, Error::Unanswered { .. }) || matches!(error.status(), Some(502..=504))
 }

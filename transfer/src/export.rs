@@ -4,17 +4,18 @@ use std::io::Write;
 use std::time::SystemTime;
 
 use anyhow::Result;
-use eraset_client::Member;
+use eraset_client::{Content, Error, Key, Member};
 
+use crate::client::{PAGE, each_page};
 use crate::read::survives_as_line;
-use crate::record::Record;
+use crate::record::{Home, Record};
 use crate::{Client, Notes, Slots, complain};
 
 /// Which sets to export.
 pub enum Selection {
     /// One set. The file does not name it, so it can be imported under any name.
     Set(String, Output),
-    /// Every set, or those in some slots, as JSON Lines that name their set.
+    /// Every set and string key, or those in some slots, as JSON Lines that name them.
     All(Option<Slots>),
 }
 
@@ -30,7 +31,7 @@ pub enum Output {
 /// What an export did.
 #[derive(Debug, Default)]
 pub struct Exported {
-    /// Members written.
+    /// Members and string keys written.
     pub written: u64,
     /// Members that a plain line cannot carry.
     pub left_out: u64,
@@ -45,15 +46,17 @@ pub fn export(
 ) -> Result<Exported> {
     let mut writer = Writer { out, notes, counts: Exported::default() };
     match selection {
-        Selection::Set(set, Output::Lines) => client.scan(set, |page| writer.lines(page))?,
-        Selection::Set(set, Output::JsonLines) => {
-            client.scan(set, |page| writer.json_lines(None, page))?;
-        }
-        Selection::All(slots) => client.each_set(|set| {
-            if slots.as_ref().is_some_and(|slots| !slots.hold(set)) {
-                return Ok(());
-            }
-            client.scan(set, |page| writer.json_lines(Some(set), page))
+        Selection::Set(set, output) => each_page(
+            |cursor| client.api.members(set, cursor, PAGE),
+            |page| match output {
+                Output::Lines => writer.lines(page),
+                Output::JsonLines => writer.json_lines(&Home::Unnamed, page),
+            },
+        )?,
+        Selection::All(slots) => client.each_key(|mut keys| {
+            keys.retain(|key| slots.as_ref().is_none_or(|slots| slots.hold_key(&key.name)));
+            let now = SystemTime::now();
+            keys.into_iter().try_for_each(|key| writer.key(client, key, now))
         })?,
     }
     writer.out.flush()?;
@@ -67,23 +70,37 @@ struct Writer<'a, W> {
 }
 
 impl<W: Write> Writer<'_, W> {
-    fn json_lines(&mut self, set: Option<&str>, page: Vec<Member>) -> Result<()> {
+    fn key(&mut self, client: &Client, key: Key, listed_at: SystemTime) -> Result<()> {
+        let (name, expires_at) = (key.name, key.ttl.map(|ttl| listed_at + ttl));
+        if let Content::String(value) = key.content {
+            let (home, value) = (Home::Strings, Some(value));
+            return self.record(&Record { home, member: name, value, expires_at });
+        }
+        let home = Home::Set { name: name.clone(), expires_at };
+        let fetch = |cursor: Option<&str>| match name.as_str() {
+            Some(set) if !set.is_empty() => client.api.members(set, cursor, PAGE),
+            _ => client.api.key_members(&name, cursor, PAGE),
+        };
+        each_page(fetch, |page| self.json_lines(&home, page)).or_else(|error| {
+            // A string has taken the name since, so the set was not there throughout.
+            let is_gone = error.downcast_ref().and_then(Error::code) == Some("wrong_type");
+            if is_gone { Ok(()) } else { Err(error) }
+        })
+    }
+
+    fn json_lines(&mut self, home: &Home, page: Vec<Member>) -> Result<()> {
         // Read once: a slow reader of the output must not push the later expiries back.
         let now = SystemTime::now();
-        for Member { member, value, ttl, .. } in page {
-            let (member, value) = (member.to_string(), value.map(|value| value.to_string()));
+        page.into_iter().try_for_each(|Member { member, value, ttl, .. }| {
             let expires_at = ttl.map(|ttl| now + ttl);
-            let record = Record { set: set.map(str::to_owned), member, value, expires_at };
-            self.line(&serde_json::to_string(&record)?)?;
-        }
-        Ok(())
+            self.record(&Record { home: home.clone(), member, value, expires_at })
+        })
     }
 
     fn lines(&mut self, page: Vec<Member>) -> Result<()> {
         for Member { member, .. } in page {
-            let member = member.to_string();
-            if survives_as_line(&member) {
-                self.line(&member)?;
+            if let Some(text) = member.as_str().filter(|text| survives_as_line(text)) {
+                self.line(text)?;
             } else {
                 let complaint =
                     format!("a plain line cannot carry {member:?}; --format jsonl keeps it");
@@ -91,6 +108,10 @@ impl<W: Write> Writer<'_, W> {
             }
         }
         Ok(())
+    }
+
+    fn record(&mut self, record: &Record) -> Result<()> {
+        self.line(&serde_json::to_string(record)?)
     }
 
     fn line(&mut self, text: &str) -> Result<()> {

@@ -1,7 +1,7 @@
 //! Moves members between files and an eraset server, which it reaches only over HTTP.
 //!
-//! [`import`] reads plain lines, tables and JSON Lines. [`export`] writes JSON Lines or plain
-//! lines. Both stream, so their memory does not depend on the size of the file.
+//! An [`Import`] reads lists, tables and JSON, or a live [`Redis`]. [`export()`] writes JSON Lines
+//! or plain lines. Both stream, so their memory does not depend on the size of the file.
 
 #![forbid(unsafe_code)]
 
@@ -10,12 +10,14 @@ mod export;
 mod import;
 mod read;
 mod record;
+mod redis;
 mod slots;
 
 pub use client::Client;
 pub use export::{Exported, Output, Selection, export};
-pub use import::{Destination, Import, Imported, import};
-pub use read::{Column, Encoding, Format, Layout};
+pub use import::{Destination, Import, Imported, Source, Swap, import};
+pub use read::{Column, Encoding, Format, Layout, Reading};
+pub use redis::Redis;
 pub use slots::Slots;
 
 /// Receives what the user should know along the way: guesses made, and lines left out.

@@ -1,90 +1,167 @@
-//! One member on its way in or out, and its form as a line of JSON.
+//! One member or string key on its way in or out, and its form in JSON.
 
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use chrono::{DateTime, FixedOffset};
+use eraset_client::Blob;
+use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 // The server's limits. It refuses a whole batch for one bad member, so they are checked here first.
-const MAX_SET_NAME: usize = 512;
+pub const MAX_NAME: usize = 512;
+pub const MAX_VALUE: usize = 1 << 20;
+pub const MAX_TTL: Duration = Duration::from_secs(100 * 31_557_600);
 const MAX_MEMBER: usize = 16 << 10;
-const MAX_VALUE: usize = 1 << 20;
-const MAX_TTL: Duration = Duration::from_secs(100 * 31_557_600);
 
-#[derive(Debug, Default, PartialEq, Serialize)]
+/// RFC 3339 ends with the year 9999. The Redis protocol can set a later expiry.
+const LAST_MOMENT: Duration = Duration::from_secs(253_402_300_799);
+
+#[derive(Debug, Default, PartialEq)]
 pub struct Record {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub set: Option<String>,
-    pub member: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub value: Option<String>,
+    pub home: Home,
+    /// Of a string key, its name.
+    pub member: Blob,
+    pub value: Option<Blob>,
     /// A moment and not a span, so that time spent in a backup does not prolong a member's life.
-    #[serde(skip_serializing_if = "Option::is_none", serialize_with = "rfc3339")]
     pub expires_at: Option<SystemTime>,
 }
 
-/// What a line may say. Unknown fields are refused, so that a misspelt expiry is never ignored.
+/// Where a record belongs.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Home {
+    /// In whichever set the user names.
+    #[default]
+    Unnamed,
+    /// Each member carries its set's expiry, so that a backup can be sorted, split or filtered.
+    Set {
+        name: Blob,
+        expires_at: Option<SystemTime>,
+    },
+    Strings,
+}
+
+/// What an object may say. Unknown fields are refused, so that a misspelt expiry is never ignored.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Line<'a> {
+struct Object<'a> {
     set: Option<String>,
+    set_base64: Option<String>,
+    set_expires_at: Option<String>,
     #[serde(borrow)]
-    member: &'a RawValue,
+    member: Option<&'a RawValue>,
+    member_base64: Option<String>,
+    string: Option<String>,
+    string_base64: Option<String>,
     value: Option<String>,
+    value_base64: Option<String>,
     expires_at: Option<String>,
     ttl: Option<String>,
     ttl_ms: Option<u64>,
 }
 
 impl Record {
-    pub fn bare(member: &str) -> Self {
-        Self { member: member.to_owned(), ..Self::default() }
+    /// An object with none of these fields is not a record.
+    pub const SUBJECTS: [&str; 4] = ["member", "member_base64", "string", "string_base64"];
+
+    pub fn bare(member: &str) -> Result<Self> {
+        ensure!(!member.is_empty(), "the member is empty");
+        Ok(Self { member: member.into(), ..Self::default() })
     }
 
     pub fn from_json(text: &str) -> Result<Self> {
-        ensure!(text.starts_with('{'), r#"expected one JSON object, such as {{"member":"a"}}"#);
-        let line: Line = serde_json::from_str(text)
-            .map_err(|error| anyhow!(error.to_string().replace(" at line 1 ", " at ")))?;
-        let expires_at = match (line.expires_at, line.ttl, line.ttl_ms) {
+        let object: Object = parse_json(text)?;
+        let expires_at = match (object.expires_at, object.ttl, object.ttl_ms) {
             (None, None, None) => None,
-            (Some(moment), None, None) => {
-                let moment = moment.parse::<DateTime<FixedOffset>>().ok();
-                Some(
-                    moment
-                        .context(
-                            "`expires_at` needs a date, a time and a zone: 2031-05-17T09:30:00Z",
-                        )?
-                        .into(),
-                )
-            }
-            (None, Some(ttl), None) => {
-                // humantime can panic at the very top of its range, which takes more digits.
-                if ttl.bytes().filter(u8::is_ascii_digit).count() > 16 {
-                    bail!("`ttl` has more than 16 digits");
-                }
-                Some(after(humantime::parse_duration(&ttl).context("`ttl` is not a duration")?)?)
-            }
+            (Some(text), None, None) => Some(moment("expires_at", &text)?),
+            (None, Some(ttl), None) => Some(after(duration(&ttl)?)?),
             (None, None, Some(millis)) => Some(after(Duration::from_millis(millis))?),
             _ => bail!("only one of `expires_at`, `ttl` and `ttl_ms` may be given"),
         };
-        Ok(Self { set: line.set, member: member(line.member)?, value: line.value, expires_at })
+        let value = Blob::from_fields("value", object.value, object.value_base64);
+        let value = value.map_err(anyhow::Error::msg)?;
+        let set = name("set", object.set, object.set_base64)?;
+        let set_expiry = object.set_expires_at.map(|text| moment("set_expires_at", &text));
+        let member = object.member.map(|json| spelling("member", json)).transpose()?;
+        let member = name("member", member, object.member_base64)?;
+        let string = name("string", object.string, object.string_base64)?;
+        let (home, member) = match (set, set_expiry.transpose()?, member, string) {
+            (None, None, Some(member), None) => (Home::Unnamed, member),
+            (Some(name), expires_at, Some(member), None) => {
+                (Home::Set { name, expires_at }, member)
+            }
+            (None, None, None, Some(name)) if value.is_some() => (Home::Strings, name),
+            (.., None, None) => bail!("missing field `member`"),
+            (.., None) => bail!("`set_expires_at` needs `set`"),
+            _ => bail!("`string` needs `value`, and goes with neither `set` nor `member`"),
+        };
+        Ok(Self { home, member, value, expires_at })
     }
 
     pub fn check_limits(&self) -> Result<()> {
-        self.set.as_deref().map_or(Ok(()), check_set_name)?;
-        ensure!(!self.member.is_empty(), "the member is empty");
-        check_length("member", &self.member, MAX_MEMBER)?;
-        check_length("value", self.value.as_deref().unwrap_or_default(), MAX_VALUE)?;
-        let ttl = self.expires_at.and_then(|moment| moment.duration_since(SystemTime::now()).ok());
-        ttl.map_or(Ok(()), check_ttl)
+        match &self.home {
+            Home::Unnamed => {}
+            Home::Set { name, .. } => check_length("set name", name.len(), MAX_NAME)?,
+            Home::Strings => check_length("key's name", self.member.len(), MAX_NAME)?,
+        }
+        check_length("member", self.member.len(), MAX_MEMBER)?;
+        check_length("value", self.value.as_ref().map_or(0, |value| value.len()), MAX_VALUE)
     }
 }
 
-pub fn check_set_name(name: &str) -> Result<()> {
-    ensure!(!name.is_empty(), "the set name is empty");
-    check_length("set name", name, MAX_SET_NAME)
+impl Serialize for Record {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        if let Home::Set { name, expires_at } = &self.home {
+            serialize_name("set", name, &mut map)?;
+            serialize_moment("set_expires_at", *expires_at, &mut map)?;
+        }
+        let subject = if self.home == Home::Strings { "string" } else { "member" };
+        serialize_name(subject, &self.member, &mut map)?;
+        self.value.as_ref().map_or(Ok(()), |value| value.serialize_field("value", &mut map))?;
+        serialize_moment("expires_at", self.expires_at, &mut map)?;
+        map.end()
+    }
+}
+
+/// An empty name is usually a slip, so one that is meant is written as base64.
+fn serialize_name<M: SerializeMap>(field: &str, name: &Blob, map: &mut M) -> Result<(), M::Error> {
+    match name.is_empty() {
+        true => map.serialize_entry(&format!("{field}_base64"), ""),
+        false => name.serialize_field(field, map),
+    }
+}
+
+fn name(field: &str, text: Option<String>, base64: Option<String>) -> Result<Option<Blob>> {
+    ensure!(text.as_deref() != Some(""), "the {field} is empty");
+    Blob::from_fields(field, text, base64).map_err(anyhow::Error::msg)
+}
+
+fn serialize_moment<M: SerializeMap>(
+    field: &str,
+    moment: Option<SystemTime>,
+    map: &mut M,
+) -> Result<(), M::Error> {
+    let Some(moment) = moment else { return Ok(()) };
+    let text = humantime::format_rfc3339_millis(moment.min(UNIX_EPOCH + LAST_MOMENT));
+    map.serialize_entry(field, &text.to_string())
+}
+
+fn moment(field: &str, text: &str) -> Result<SystemTime> {
+    let moment = text.parse::<DateTime<FixedOffset>>().ok().map(SystemTime::from);
+    moment
+        .with_context(|| format!("`{field}` needs a date, a time and a zone: 2031-05-17T09:30:00Z"))
+}
+
+fn duration(ttl: &str) -> Result<Duration> {
+    // humantime can panic at the very top of its range, which takes more digits.
+    ensure!(ttl.bytes().filter(u8::is_ascii_digit).count() <= 16, "`ttl` has more than 16 digits");
+    humantime::parse_duration(ttl).context("`ttl` is not a duration")
+}
+
+fn after(ttl: Duration) -> Result<SystemTime> {
+    check_ttl(ttl).map(|()| SystemTime::now() + ttl)
 }
 
 pub fn check_ttl(ttl: Duration) -> Result<()> {
@@ -92,24 +169,28 @@ pub fn check_ttl(ttl: Duration) -> Result<()> {
     Ok(())
 }
 
-fn check_length(what: &str, text: &str, limit: usize) -> Result<()> {
-    ensure!(text.len() <= limit, "the {what} has {} bytes, and the limit is {limit}", text.len());
+pub fn check_length(what: &str, length: usize, limit: usize) -> Result<()> {
+    ensure!(length <= limit, "the {what} has {length} bytes, and the limit is {limit}");
     Ok(())
 }
 
-fn after(ttl: Duration) -> Result<SystemTime> {
-    check_ttl(ttl).map(|()| SystemTime::now() + ttl)
+/// The error leaves out serde's line number, which counts from this value and not from the file.
+pub fn parse_json<'a, T: Deserialize<'a>>(text: &'a str) -> Result<T> {
+    serde_json::from_str(text).map_err(|error| {
+        let message = error.to_string();
+        let cause = message.rsplit_once(" at line ").map_or(&*message, |(cause, _)| cause);
+        match error.line() {
+            1 => anyhow!("{cause} at column {}", error.column()),
+            _ => anyhow!("{cause}"),
+        }
+    })
 }
 
-/// A string, or an integer taken by its digits, as the server takes it.
-fn member(json: &RawValue) -> Result<String> {
+/// A string, or an integer taken by its digits, as the server takes a member.
+pub fn spelling(field: &str, json: &RawValue) -> Result<String> {
     let text = json.get();
     if text.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit()) {
         return Ok(text.to_owned());
     }
-    serde_json::from_str(text).map_err(|_| anyhow!("`member` must be a string or an integer"))
-}
-
-fn rfc3339<S: Serializer>(moment: &Option<SystemTime>, serializer: S) -> Result<S::Ok, S::Error> {
-    moment.map(|moment| humantime::format_rfc3339_millis(moment).to_string()).serialize(serializer)
+    serde_json::from_str(text).map_err(|_| anyhow!("`{field}` must be a string or an integer"))
 }

@@ -13,7 +13,11 @@ pub struct Slots(Vec<RangeInclusive<u32>>);
 impl Slots {
     /// Whether the set of this name falls in one of these slots.
     pub fn hold(&self, set: &str) -> bool {
-        let slot = crc32fast::hash(set.as_bytes()) % COUNT;
+        self.hold_key(set.as_bytes())
+    }
+
+    pub(crate) fn hold_key(&self, name: &[u8]) -> bool {
+        let slot = crc32fast::hash(name) % COUNT;
         self.0.iter().any(|range| range.contains(&slot))
     }
 }

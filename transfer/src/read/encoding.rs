@@ -4,7 +4,9 @@ use std::str::FromStr;
 
 use anyhow::{Context, Result, bail};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::text::is_break;
 
 /// A text encoding, parsed from any of its usual names.
 #[derive(Clone, Copy)]
@@ -19,23 +21,11 @@ impl FromStr for NamedEncoding {
     }
 }
 
-/// Files that get passed for text, by their first bytes.
-const NOT_TEXT: [(&[u8], &str); 5] = [
-    (b"PK\x03\x04", "a workbook or a ZIP archive; save the sheet as CSV"),
-    (b"\xd0\xcf\x11\xe0\xa1\xb1", "an Excel workbook; save the sheet as CSV"),
-    (b"\x1f\x8b", "compressed; pipe it through zcat, with - for the file"),
-    (b"\xff\xfe\0\0", "UTF-32; save it as UTF-8"),
-    (b"\0\0\xfe\xff", "UTF-32; save it as UTF-8"),
-];
-
 /// The encoding that the start of a file settles. A byte-order mark outranks the user's word.
 pub fn at_start(
     start: &[u8],
     given: Option<&'static Encoding>,
 ) -> Result<Option<&'static Encoding>> {
-    if let Some((_, what)) = NOT_TEXT.iter().find(|(magic, _)| start.starts_with(magic)) {
-        bail!("the file is {what}");
-    }
     let stated = Encoding::for_bom(start).map(|(marked, _)| marked).or(given);
     let (None, Some(zero)) = (stated, start.iter().position(|&byte| byte == 0)) else {
         return Ok(stated);
@@ -66,7 +56,6 @@ fn unmarked_utf16(start: &[u8]) -> Option<&'static Encoding> {
 
 /// UTF-8, or else the likeliest code page, for a sample that is not all ASCII.
 pub fn guess(sample: &[u8], is_whole: bool) -> &'static Encoding {
-    let is_break = |byte: &u8| matches!(byte, b'\n' | b'\r');
     // The sample may end in the middle of a character.
     let end = if is_whole { None } else { sample.iter().rposition(is_break) };
     let lines = sample[..end.unwrap_or(sample.len())].split(is_break);
@@ -75,14 +64,36 @@ pub fn guess(sample: &[u8], is_whole: bool) -> &'static Encoding {
     if other.is_empty() {
         return UTF_8;
     }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(sample, is_whole);
-    let code_page = detector.guess(None, Utf8Detection::Deny);
+    let code_page = code_page(sample, is_whole);
     // More UTF-8 than chance explains means a mixed file. Read as UTF-8, its other lines are
     // rejected by number; read in the code page, its UTF-8 lines would be garbled in silence.
     // Chance explains far more in the two-byte encodings of East Asia.
     let odds = if code_page.is_single_byte() { 50 } else { 1 };
     if utf8.len() * odds >= other.len() { UTF_8 } else { code_page }
+}
+
+/// The detector judges by letters, and would rather read `£25` as the Polish `Ł25`. So signs that
+/// stand apart from words are hidden from it. If there is nothing else, they are Western.
+fn code_page(sample: &[u8], is_whole: bool) -> &'static Encoding {
+    let is_sign = |at: usize| {
+        let beside = [at.wrapping_sub(1), at + 1].map(|at| sample.get(at).copied().unwrap_or(b' '));
+        let is_apart = beside.iter().all(|&byte| byte < b'@' || byte == b'|');
+        let has_number = beside.is_ascii() && beside.iter().any(u8::is_ascii_digit);
+        match sample[at] {
+            // The euro, pound, yen and degree, as in `US£25` and `20°C`.
+            0x80 | 0xa3 | 0xa5 | 0xb0 => is_apart || has_number,
+            0x81..=0xbf => is_apart,
+            _ => false,
+        }
+    };
+    let words: Vec<_> =
+        (0..sample.len()).map(|at| if is_sign(at) { b' ' } else { sample[at] }).collect();
+    if words.is_ascii() {
+        return WINDOWS_1252;
+    }
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(&words, is_whole);
+    detector.guess(None, Utf8Detection::Deny)
 }
 
 fn is_mostly_utf8(line: &[u8]) -> bool {

@@ -2,14 +2,14 @@
 
 use anyhow::{Result, bail};
 
-use super::{Column, Format, Layout, trim};
+use super::{Column, Format, Layout, Top, excerpt, trim};
 use crate::Notes;
 
 const DELIMITERS: [u8; 4] = *b"|,;\t";
 /// For a table of one column, whose cells may hold any of the others. No UTF-8 has this byte.
 const NO_DELIMITER: u8 = 0xfe;
 /// How many lines of titles may stand between a title that equals the column's name and the header.
-const TITLE_LINES: usize = 5;
+pub const TITLE_LINES: usize = 5;
 
 pub struct Shape {
     pub delimiter: u8,
@@ -28,8 +28,8 @@ struct Split {
     cells: Vec<String>,
 }
 
-/// `top` is the first lines that are not blank, with their numbers. `None`: the file is empty.
-pub fn find(layout: &Layout, top: &[(u64, &str)], notes: Notes<'_>) -> Result<Option<Shape>> {
+/// `None`: the file is empty.
+pub fn find(layout: &Layout, top: &Top, notes: Notes<'_>) -> Result<Option<Shape>> {
     let declared = top.first().and_then(|(_, text)| declared_delimiter(text));
     let top = &top[usize::from(declared.is_some())..];
     let Some(&(line, first)) = top.first() else { return Ok(None) };
@@ -87,30 +87,22 @@ pub fn find(layout: &Layout, top: &[(u64, &str)], notes: Notes<'_>) -> Result<Op
     }))
 }
 
-/// Whether the file declares a delimiter, or one delimiter cuts all these lines alike.
-pub fn looks_like_table(top: &[(u64, &str)]) -> bool {
-    let cuts_alike = |&delimiter: &u8| {
-        let layout = Layout::default();
-        let width = |&(line, text): &(u64, &str)| {
-            Split::new(&layout, line, trim(text), delimiter).cells.len()
-        };
-        let first = width(&top[0]);
-        first > 1 && top.iter().all(|line| width(line) == first)
-    };
-    // Bars are left out: they are the usual way to join the parts of a composite member.
-    top.len() > 1 && (declared_delimiter(top[0].1).is_some() || b",;\t".iter().any(cuts_alike))
+/// The cells of a line, read with the usual quoting.
+pub fn cells(line: &str, delimiter: u8) -> Vec<String> {
+    Split::new(&Layout::default(), 0, trim(line), delimiter).cells
+}
+
+/// The index of the column called `name`, in a header that is already cut up.
+pub fn column(line: u64, cells: &[String], name: &str, flag: &str) -> Result<usize> {
+    Split { line, delimiter: NO_DELIMITER, cells: cells.into() }.column(name, flag)
 }
 
 /// The delimiter in the `sep=;` line that spreadsheets understand.
-fn declared_delimiter(line: &str) -> Option<u8> {
+pub fn declared_delimiter(line: &str) -> Option<u8> {
     let (key, rest) = line.trim_start_matches('"').split_at_checked(4)?;
     let (&delimiter, padding) = rest.as_bytes().split_first()?;
     let padded = padding.iter().all(|&byte| byte == delimiter || b"\" ".contains(&byte));
     (key.eq_ignore_ascii_case("sep=") && padded).then_some(delimiter)
-}
-
-fn excerpt(text: &str) -> String {
-    format!("{:?}", &text[..text.floor_char_boundary(200)])
 }
 
 impl Split {

@@ -1,34 +1,37 @@
-//! Reads a file in which each line stands alone.
+//! Walks a file in which each line stands alone.
 
-use std::io::{BufRead, Read};
+use std::io::Read;
 
 use anyhow::{Result, anyhow};
 
+use super::text::{Text, is_break};
 use super::{MAX_ROW, Row, decoded};
 use crate::record::Record;
 
-/// `parse` gives `None` for a blank line.
-pub fn read(
-    mut text: impl BufRead,
-    first_line: u64,
-    parse: impl Fn(&str) -> Option<Result<Record>>,
+/// `parse` gives the records on a line, whose number it is told, or an error that stops the import.
+pub fn read<Records: IntoIterator<Item = Result<Record>>>(
+    mut text: Text<'_, impl Read>,
+    mut parse: impl FnMut(u64, &str) -> Result<Records>,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
     let mut bytes = Vec::new();
-    for line in first_line.. {
-        bytes.clear();
-        if text.by_ref().take(MAX_ROW as u64).read_until(b'\n', &mut bytes)? == 0 {
-            break;
+    loop {
+        let line = text.line();
+        if !text.next_line(&mut bytes)? {
+            return Ok(());
         }
-        let record = if let Some(bytes) = bytes.strip_suffix(b"\n") {
-            decoded(bytes).map_or_else(|error| Some(Err(error)), &parse)
-        } else {
-            text.skip_until(b'\n')?;
-            Some(Err(anyhow!("it is longer than {} MiB", MAX_ROW >> 20)))
+        let ending = bytes.iter().rev().take_while(|byte| is_break(byte)).count();
+        let content = match bytes.len() {
+            length @ ..=MAX_ROW => decoded(&bytes[..length - ending]),
+            _ => Err(anyhow!("it is longer than {} MiB", MAX_ROW >> 20)),
         };
-        if let Some(record) = record {
-            visit(Row { line, record })?;
+        match content {
+            Ok(content) => {
+                parse(line, content)?
+                    .into_iter()
+                    .try_for_each(|record| visit(Row { line, record }))?;
+            }
+            Err(reason) => visit(Row { line, record: Err(reason) })?,
         }
     }
-    Ok(())
 }

@@ -1,13 +1,14 @@
 //! Reads the rows of a table.
 
 use std::collections::VecDeque;
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use csv::ByteRecord;
 
 use super::header::Shape;
-use super::{Layout, MAX_ROW, Row, decoded, trim};
+use super::text::{LineCounter, Text, is_break};
+use super::{Layout, MAX_ROW, Reading, Row, decoded, is_row_count, trim};
 use crate::record::Record;
 
 const QUOTE_ADVICE: &str = "close the quote, or pass --no-quotes if quotes are ordinary text";
@@ -19,36 +20,38 @@ pub fn reader(layout: &Layout, delimiter: u8) -> csv::ReaderBuilder {
 }
 
 pub fn read(
-    text: impl Read,
+    text: Text<'_, impl Read>,
     shape: &Shape,
-    layout: &Layout,
+    reading: &Reading,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    let source = Source { text, unparsed: VecDeque::new() };
+    let layout = &reading.layout;
+    let source = Source { text, reading, line: io::Cursor::default(), unparsed: VecDeque::new() };
     let mut table = reader(layout, shape.delimiter).from_reader(source);
     let (mut cells, mut raw) = (ByteRecord::new(), Vec::new());
-    let mut next_line = shape.first_line;
+    let mut counter = LineCounter::at(shape.first_line);
     // A row that may be a total waits here until it is known whether it is the last.
     let mut total: Option<Row> = None;
     loop {
         let start = table.position().byte();
         let more = table.read_byte_record(&mut cells);
-        if !more.with_context(|| format!("cannot read the row on line {next_line}"))? {
+        if !more.with_context(|| format!("cannot read the row on line {}", counter.line))? {
             let record = Err(anyhow!("it looks like a total; pass --keep-total if it is a member"));
             return total.map_or(Ok(()), |row| visit(Row { record, ..row }));
         }
         let length = (table.position().byte() - start) as usize;
         raw.clear();
         raw.extend(table.get_mut().unparsed.drain(..length));
-        let blank_lines = raw.iter().take_while(|&&byte| byte == b'\n').count();
-        let line = next_line + blank_lines as u64;
-        next_line += raw.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        let (blank_lines, raw) = raw.split_at(raw.iter().take_while(|byte| is_break(byte)).count());
+        counter.pass(blank_lines);
+        let line = counter.line;
+        counter.pass(raw);
         ensure!(
-            layout.no_quotes || quotes_are_sound(&raw[blank_lines..], &cells),
+            layout.no_quotes || quotes_are_sound(raw, &cells),
             "a cell on line {line} opens a quote and does not end with one; {QUOTE_ADVICE}"
         );
-        let is_code_fence = raw.trim_ascii() == b"```";
-        if cells.iter().all(is_blank) || is_code_fence || repeats_header(&cells, shape) {
+        let is_frame = raw.trim_ascii() == b"```" || decoded(raw).is_ok_and(is_row_count);
+        if cells.iter().all(is_blank) || is_frame || repeats_header(&cells, shape) {
             continue;
         }
         total.take().map_or(Ok(()), &mut visit)?;
@@ -73,7 +76,7 @@ fn record(cells: &ByteRecord, shape: &Shape, layout: &Layout) -> Result<Record> 
         anyhow::Ok(layout.tidy(if layout.no_quotes { text } else { unquote(text) }))
     };
     let value = shape.value.map(cell).transpose()?.filter(|value| !value.is_empty());
-    Ok(Record { value: value.map(str::to_owned), ..Record::bare(cell(shape.member)?) })
+    Ok(Record { value: value.map(Into::into), ..Record::bare(cell(shape.member)?)? })
 }
 
 /// Takes the quotes off a cell typed as `a, "b"`, where the space hides them from the parser.
@@ -117,18 +120,30 @@ fn quotes_are_sound(mut raw: &[u8], cells: &ByteRecord) -> bool {
 }
 
 /// Keeps what the parser has read until it is claimed, so that a row can be seen as it was written.
-struct Source<R> {
-    text: R,
+struct Source<'a, 'n, R> {
+    text: Text<'n, R>,
+    reading: &'a Reading,
+    /// The parser gets a line at a time, so it has given up every earlier row when it asks again.
+    line: io::Cursor<Vec<u8>>,
     unparsed: VecDeque<u8>,
 }
 
-impl<R: Read> Read for Source<R> {
+impl<R: Read> Read for Source<'_, '_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.unparsed.len() > MAX_ROW {
-            let limit = MAX_ROW >> 20;
-            return Err(io::Error::other(format!("it runs past {limit} MiB; {QUOTE_ADVICE}")));
+        if self.line.fill_buf()?.is_empty() {
+            self.line.set_position(0);
+            let line = self.line.get_mut();
+            self.text.next_line(line)?;
+            if self.unparsed.len() + line.len() > MAX_ROW {
+                let limit = MAX_ROW >> 20;
+                return Err(io::Error::other(format!("it runs past {limit} MiB; {QUOTE_ADVICE}")));
+            }
+            let begins_row = || self.unparsed.iter().all(is_break);
+            if decoded(line).is_ok_and(|line| self.reading.is_comment(line)) && begins_row() {
+                line.retain(is_break);
+            }
         }
-        let length = self.text.read(buffer)?;
+        let length = self.line.read(buffer)?;
         self.unparsed.extend(&buffer[..length]);
         Ok(length)
     }

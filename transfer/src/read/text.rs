@@ -1,11 +1,11 @@
-//! A stream of UTF-8 whose every line ends in `\n`, from a file in any encoding.
+//! A stream of UTF-8, from a file in any encoding. Its lines may end in LF, CRLF or CR.
 
 use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
 
-use super::encoding;
+use super::{MAX_ROW, encoding, signature};
 use crate::Notes;
 
 pub const CHUNK: usize = 256 << 10;
@@ -19,27 +19,66 @@ pub struct Text<'a, R> {
     /// `None` while all was ASCII: the first telling byte may lie gigabytes into the file.
     decoder: Option<Decoder>,
     ready: io::Cursor<Vec<u8>>,
-    last_byte: u8,
+    /// The number of the line that [`Self::next_line`] gives next.
+    line: u64,
     ended: bool,
 }
 
 impl<'a, R: Read> Text<'a, R> {
     pub fn open(input: R, given: Option<&'static Encoding>, notes: Notes<'a>) -> Result<Self> {
         let ready = io::Cursor::default();
-        let mut text = Self { input, notes, decoder: None, ready, last_byte: b'\n', ended: false };
+        let mut text = Self { input, notes, decoder: None, ready, line: 1, ended: false };
         let start = text.read_chunk().context("cannot read the file")?;
+        signature::refuse_binary(&start)?;
         text.decoder = encoding::at_start(&start, given)?.map(Encoding::new_decoder);
         text.prepare(start)?;
         Ok(text)
     }
 
-    pub fn skip_lines(&mut self, count: u64) -> io::Result<()> {
-        for _ in 0..count {
-            if self.skip_until(b'\n')? == 0 {
-                break;
+    pub fn line(&self) -> u64 {
+        self.line
+    }
+
+    pub fn skip_to(&mut self, line: u64) -> io::Result<()> {
+        let mut skipped = Vec::new();
+        while self.line < line && self.next_line(&mut skipped)? {}
+        Ok(())
+    }
+
+    /// Puts the next line in `line`, with its ending, or gives false at the end of the file. Of one
+    /// that is longer than [`MAX_ROW`], only enough to tell so is kept.
+    pub fn next_line(&mut self, line: &mut Vec<u8>) -> io::Result<bool> {
+        line.clear();
+        loop {
+            let ready = self.fill_buf()?;
+            let end = ready.iter().position(is_break);
+            let part = &ready[..end.map_or(ready.len(), |end| end + 1)];
+            if line.len() <= MAX_ROW {
+                line.extend_from_slice(part);
+            }
+            let (length, last) = (part.len(), part.last().copied());
+            self.consume(length);
+            if last == Some(b'\r') && self.fill_buf()?.starts_with(b"\n") {
+                line.push(b'\n');
+                self.consume(1);
+            }
+            if last.as_ref().is_none_or(is_break) {
+                self.line += 1;
+                return Ok(!line.is_empty());
             }
         }
-        Ok(())
+    }
+
+    /// The next lines, which stay unread, with LF for their endings. Only a lone one may be cut off.
+    pub fn sample(&mut self) -> io::Result<String> {
+        self.fill_buf()?;
+        let mut ready = self.ready.fill_buf()?;
+        if !self.ended
+            && let Some(end) = ready.iter().rposition(is_break)
+        {
+            ready = &ready[..end];
+        }
+        Ok(String::from_utf8_lossy(ready).replace("\r\n", "\n").replace('\r', "\n"))
     }
 
     fn read_chunk(&mut self) -> io::Result<Vec<u8>> {
@@ -65,18 +104,31 @@ impl<'a, R: Read> Text<'a, R> {
         if let Some(decoder) = &mut self.decoder {
             chunk = decode(decoder, &chunk, self.ended);
         }
-        chunk.retain_mut(|byte| {
-            let previous = std::mem::replace(&mut self.last_byte, *byte);
-            if *byte == b'\r' {
-                *byte = b'\n';
-            }
-            (previous, self.last_byte) != (b'\r', b'\n')
-        });
-        if self.ended && !matches!(self.last_byte, b'\r' | b'\n') {
-            chunk.push(b'\n');
-        }
         self.ready = io::Cursor::new(chunk);
         Ok(())
+    }
+}
+
+pub fn is_break(byte: &u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}
+
+/// Numbers the lines of text that is read in pieces of any length.
+pub struct LineCounter {
+    pub line: u64,
+    previous: u8,
+}
+
+impl LineCounter {
+    pub fn at(line: u64) -> Self {
+        Self { line, previous: 0 }
+    }
+
+    pub fn pass(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.line += u64::from(byte == b'\r' || (byte == b'\n' && self.previous != b'\r'));
+            self.previous = byte;
+        }
     }
 }
 

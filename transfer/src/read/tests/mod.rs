@@ -1,38 +1,40 @@
+mod kinds;
+
 use std::cell::RefCell;
 
-use encoding_rs::{SHIFT_JIS, WINDOWS_1251, WINDOWS_1252};
+use encoding_rs::{SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 
 use super::text::CHUNK;
 use super::*;
 
 #[derive(Debug, Default)]
-struct Reading {
+struct Outcome {
     members: Vec<String>,
     rejected: Vec<u64>,
     notes: String,
 }
 
-fn read(file: impl AsRef<[u8]>, layout: &Layout) -> Result<Reading> {
-    let (mut reading, notes) = (Reading::default(), RefCell::new(String::new()));
-    rows(file.as_ref(), layout, &|note| notes.borrow_mut().push_str(note), |row| {
+fn read(file: impl AsRef<[u8]>, flags: &(impl Clone + Into<Reading>)) -> Result<Outcome> {
+    let (mut reading, notes) = (Outcome::default(), RefCell::new(String::new()));
+    rows(file.as_ref(), &flags.clone().into(), &|note| notes.borrow_mut().push_str(note), |row| {
         match row.record.and_then(|record| record.check_limits().map(|()| record)) {
-            Ok(record) => reading.members.push(record.member),
+            Ok(record) => reading.members.push(record.member.to_string()),
             Err(_) => reading.rejected.push(row.line),
         }
         Ok(())
     })?;
-    Ok(Reading { notes: notes.take(), ..reading })
+    Ok(Outcome { notes: notes.take(), ..reading })
 }
 
 #[track_caller]
-fn members(file: impl AsRef<[u8]>, layout: &Layout) -> Vec<String> {
+fn members(file: impl AsRef<[u8]>, layout: &(impl Clone + Into<Reading>)) -> Vec<String> {
     let reading = read(file, layout).unwrap();
     assert_eq!(reading.rejected, [0; 0]);
     reading.members
 }
 
 #[track_caller]
-fn assert_refused(file: impl AsRef<[u8]>, layout: &Layout, words: &[&str]) {
+fn assert_refused(file: impl AsRef<[u8]>, layout: &(impl Clone + Into<Reading>), words: &[&str]) {
     let message = format!("{:#}", read(file, layout).unwrap_err());
     assert!(words.iter().all(|word| message.contains(word)), "{message}");
 }
@@ -83,6 +85,29 @@ fn a_guessed_code_page_is_named_with_the_flag_that_overrides_it() {
 }
 
 #[test]
+fn signs_are_not_taken_for_letters_nor_letters_for_signs() {
+    for (encoding, text) in [
+        (WINDOWS_1252, "£25 voucher\n£50 voucher"),
+        (WINDOWS_1252, "US£25\n20°C\n5 €\n½ price\n© 2020"),
+        (WINDOWS_1252, "£25 café\n£50 Müller"),
+        (WINDOWS_1250, "Łódź\nŁukasz\n25 zł"),
+        (WINDOWS_1251, "№ 5 и Москва\nНижний Новгород"),
+    ] {
+        assert_eq!(members(encoding.encode(text).0, &plain()).join("\n"), text);
+    }
+}
+
+#[test]
+fn a_quoted_cell_keeps_its_line_breaks_as_they_are() {
+    for ending in ["\n", "\r\n", "\r"] {
+        let file = ["id,note", "\"a\r\nb\",1", "\"c\rd\ne\",2", ",3", "\"f\",\"4\""].join(ending);
+        let reading = read(file, &column("id")).unwrap();
+        assert_eq!(reading.members, ["a\r\nb", "c\rd\ne", "f"]);
+        assert_eq!(reading.rejected, [7]);
+    }
+}
+
+#[test]
 fn a_code_page_is_noticed_far_into_the_file() {
     let file = [&b"1234567\n".repeat(CHUNK / 2), &b"caf\xe9 cr\xe8me\n"[..]].concat();
     assert_eq!(members(file, &plain()).last().unwrap(), "café crème");
@@ -111,6 +136,11 @@ fn a_file_of_mixed_encodings_garbles_nothing() {
 fn files_that_are_not_text_are_refused() {
     assert_refused(b"PK\x03\x04\x14\0", &column("id"), &["CSV"]);
     assert_refused(b"\x1f\x8b\x08", &plain(), &["zcat"]);
+    assert_refused(b"BZh91AY&SY\xc1\xc0\x80\xe2\0", &plain(), &["bzcat"]);
+    assert_refused(b"\xfd7zXZ\0\0\x04", &plain(), &["xzcat"]);
+    assert_refused(b"\x28\xb5\x2f\xfd\x04\x58", &plain(), &["zstdcat"]);
+    assert_refused(b"REDIS0010\xfa\tredis-ver", &plain(), &["snapshot", "--from redis://"]);
+    assert_eq!(members("REDIS001\nREDIS002\n", &plain()), ["REDIS001", "REDIS002"]);
     assert_refused(b"one\ntw\0o\nsix", &plain(), &["line 2", "--encoding"]);
 }
 

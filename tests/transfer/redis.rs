@@ -1,0 +1,82 @@
+//! `import --all --from redis://`
+
+use std::net::TcpStream;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use eraset_client::resp::{self, Connection};
+use support::{Process, eventually};
+
+use super::keys::contents;
+use super::*;
+
+/// Runs commands whose words have spaces between them.
+fn send(url: &str, commands: &[Vec<u8>]) {
+    let commands = commands.iter().map(|line| line.split(|&byte| byte == b' ').collect());
+    let commands: Vec<Vec<_>> = commands.collect();
+    let replies = tokio::runtime::Runtime::new().unwrap().block_on(async {
+        let connection = Connection::open(&url.parse().unwrap(), Duration::from_secs(60)).await;
+        connection.unwrap().pipeline(&commands).await.unwrap()
+    });
+    assert_eq!(replies.iter().find(|reply| matches!(reply, resp::Reply::Error(_))), None);
+}
+
+/// More keys, and more members in one set, than one step of a scan brings.
+fn commands() -> Vec<Vec<u8>> {
+    let odd: [&[u8]; 6] = [
+        b"SET \xff\0 \x80\r\n",
+        b"SET blank ",
+        b"SET lease holder EX 5400",
+        b"SADD \xfe \xfd ",
+        b"SADD timed a b",
+        b"EXPIRE timed 9000",
+    ];
+    let many = (0..700).flat_map(|n| [format!("SET k{n} {n}"), format!("SADD large m{n}")]);
+    many.map(String::into_bytes).chain(odd.map(Vec::from)).collect()
+}
+
+/// An eraset that was given the commands itself.
+fn reference(commands: &[Vec<u8>]) -> (Server, String) {
+    let server = Server::start(&["--redis-listen", "127.0.0.1:0"]);
+    let url = format!("redis://{}", server.redis.as_ref().unwrap());
+    send(&url, commands);
+    (server, url)
+}
+
+#[test]
+fn members_keep_their_own_expiry_where_the_source_has_one() {
+    let (source, url) = reference(&[commands(), vec![b"SADDEX timed 1800 c".into()]].concat());
+    let server = Server::start(&[]);
+    stdout(run(&server, &["import", "--all", "--from", &url], ""));
+    assert_eq!((contents(&server).len(), contents(&server)), (706, contents(&source)));
+}
+
+#[test]
+#[ignore = "needs redis-server"]
+fn a_real_redis_is_copied_and_what_is_left_behind_is_named() {
+    let address = mock::listen().0.local_addr().unwrap();
+    let mut command = Command::new("redis-server");
+    command.args(["--bind", "127.0.0.1", "--save", "", "--requirepass", "sesame", "--port"]);
+    let _redis = Process::spawn(command.arg(address.port().to_string()).stdout(Stdio::null()));
+    eventually("Redis listens", || TcpStream::connect(address).is_ok());
+    let others = ["HSET h f v", "SETRANGE huge 2000000 x", "SELECT 3", "SADD elsewhere m"];
+    send(
+        &format!("redis://:sesame@{address}"),
+        &[commands(), others.map(Vec::from).into()].concat(),
+    );
+
+    let server = Server::start(&[]);
+    let copy = |database: &str, password: &str| {
+        let from = format!("redis://{address}/{database}");
+        let arguments = ["import", "--all", "--from", &from, "--url", &server.url];
+        eraset().args(arguments).env("REDISCLI_AUTH", password).output().unwrap()
+    };
+    assert_fails(&copy("", ""), 1, "REDISCLI_AUTH");
+    assert_fails(&copy("", "wrong"), 1, "WRONGPASS");
+    let output = copy("", "sesame");
+    for words in ["\"huge\" is rejected", "\"hash\" are not copied", "database 3"] {
+        assert_fails(&output, 1, words);
+    }
+    assert_eq!(contents(&server), contents(&reference(&commands()).0));
+    assert_eq!(stdout(copy("3", "sesame")), "1 added, 0 already present, 0 rejected\n");
+}
