@@ -10,6 +10,7 @@ mod completions;
 mod dashboards;
 mod demo;
 mod environment;
+mod everyday;
 mod export;
 mod import;
 mod load;
@@ -35,6 +36,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Serve(serve::Args),
+    #[command(flatten)]
+    Everyday(everyday::Command),
     Schemes(schemes::Args),
     Demo(demo::Args),
     Theorem(theorem::Args),
@@ -66,8 +69,13 @@ fn parse() -> Cli {
 
 fn main() -> ExitCode {
     abort_on_panic();
+    let mut failure = 1;
     let outcome = match parse().command {
         Command::Serve(args) => serve::run(args),
+        Command::Everyday(command) => {
+            failure = everyday::ERROR;
+            everyday::run(command)
+        }
         Command::Schemes(args) => schemes::run(args),
         Command::Theorem(args) => theorem::run(args),
         Command::Demo(args) => demo::run(args),
@@ -85,9 +93,7 @@ fn main() -> ExitCode {
         if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {
             return ExitCode::SUCCESS;
         }
-        let status = error.downcast_ref().and_then(eraset_client::Error::status);
-        let hint = if status == Some(401) { " (see --token-file)" } else { "" };
-        eprintln!("error: {error:#}{hint}");
-        ExitCode::from(if error.is::<args::WrongCall>() { 2 } else { 1 })
+        eprintln!("error: {error:#}{}", args::hint(&error));
+        ExitCode::from(if error.is::<args::WrongCall>() { 2 } else { failure })
     })
 }
