@@ -9,6 +9,7 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::Semaphore;
 use tokio::time::sleep;
@@ -23,6 +24,8 @@ const BACKLOG: u32 = 4096;
 const SPARE_FILES: usize = 256;
 /// Descriptors that a worker's runtime may need.
 const FILES_PER_WORKER: usize = 4;
+/// How long a connection is idle before the kernel asks whether its peer is still there.
+const KEEPALIVE: Duration = Duration::from_secs(300);
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
 const WARNING_PERIOD: Duration = Duration::from_secs(10);
 
@@ -46,6 +49,10 @@ impl Listener {
     pub fn open(&mut self, address: SocketAddr, protocol: Protocol) -> io::Result<SocketAddr> {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;
+        if let Protocol::Redis = protocol {
+            // Its idle connections have no deadline. Those that it accepts inherit this.
+            SockRef::from(&socket).set_tcp_keepalive(&TcpKeepalive::new().with_time(KEEPALIVE))?;
+        }
         socket.bind(address)?;
         let address = socket.local_addr()?;
         self.ports.push((socket.listen(BACKLOG)?, protocol));
@@ -89,6 +96,7 @@ impl Listener {
         let (stream, peer) = accepted?;
         debug!(%peer, "connected");
         stream.set_nodelay(true)?;
+        hold_little_unsent(&stream);
         Ok((stream.into_std()?, protocol))
     }
 
@@ -100,6 +108,17 @@ impl Listener {
         due
     }
 }
+
+/// Linux would take megabytes, and ask for more only when a third of them are sent. A slow but
+/// steady reader would look stopped for all that time.
+#[cfg(target_os = "linux")]
+fn hold_little_unsent(stream: &tokio::net::TcpStream) {
+    // A refusal leaves the connection as good as any other for a fast reader.
+    let _ = SockRef::from(stream).set_tcp_notsent_lowat(64 << 10);
+}
+
+#[cfg(not(target_os = "linux"))]
+fn hold_little_unsent(_: &tokio::net::TcpStream) {}
 
 /// Raises the soft limit, often a mere 1,024, to the hard one. Returns the limit in force.
 fn raise_file_limit() -> usize {

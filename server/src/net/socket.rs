@@ -102,7 +102,6 @@ pub struct Socket<'a> {
 
 impl<'a> Socket<'a> {
     pub fn new(stream: &'a mut TcpStream, watchdog: &'a Watchdog) -> Self {
-        hold_little_unsent(stream);
         Self { stream, watchdog, withheld_refusal: false }
     }
 
@@ -135,17 +134,6 @@ impl<'a> Socket<'a> {
         }
     }
 }
-
-/// Linux would take megabytes, and ask for more only when a third of them are sent. A slow but
-/// steady reader would look stopped for all that time.
-#[cfg(target_os = "linux")]
-fn hold_little_unsent(stream: &TcpStream) {
-    // A refusal leaves the connection as good as any other for a fast reader.
-    let _ = socket2::SockRef::from(stream).set_tcp_notsent_lowat(64 << 10);
-}
-
-#[cfg(not(target_os = "linux"))]
-fn hold_little_unsent(_: &TcpStream) {}
 
 impl AsyncRead for Socket<'_> {
     fn poll_read(
