@@ -49,8 +49,11 @@ impl OperationMeter {
     pub fn record(&self, operation: Operation, results: &[bool]) {
         let [falses, trues] = &self.0[operation as usize];
         let count = results.iter().filter(|&&result| result).count();
-        trues.add(count as u64);
-        falses.add((results.len() - count) as u64);
+        for (counter, count) in [(trues, count), (falses, results.len() - count)] {
+            if count > 0 {
+                counter.add(count as u64);
+            }
+        }
     }
 
     /// Each operation and result, with its count.
