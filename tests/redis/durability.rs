@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::thread;
 
-use rustix::process::Signal;
+use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
 use crate::resp::Connection;
+use crate::support::{Server, eraset, eventually};
 use crate::{connect, start};
 
 /// Every key, with its type, its deadline and its contents.
@@ -109,4 +110,33 @@ fn a_pipeline_shares_its_syncs() {
     assert!((0..1_000).all(|_| redis.read().integer() == 1));
     // The flusher also syncs unasked, now and then.
     assert!((1.0..25.0).contains(&(syncs() - before)));
+}
+
+#[test]
+fn a_disk_that_takes_no_more_refuses_whole_transactions_and_owns_up_to_a_failed_sync() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut command = eraset();
+    command.args(["serve", "--listen=127.0.0.1:0", "--redis-listen=127.0.0.1:0", "--data-dir"]);
+    // The server's own log is under the limit too.
+    let server = Server::spawn(command.arg(directory.path()).stderr(tempfile::tempfile().unwrap()));
+    let (mut redis, pid) = (connect(&server), Some(Pid::from_child(&server.process.0)));
+    let usual = getrlimit(Resource::Fsize);
+    redis.script("MSET a 1 b 2 => +OK");
+
+    prlimit(pid, Resource::Fsize, Rlimit { current: Some(0), ..usual }).unwrap();
+    redis.write("ECHO before\nINCR c\nECHO between\nGET c\nECHO after\n");
+    let replies = [(); 5].map(|()| format!("{:.9}", redis.read().to_string()));
+    assert_eq!(replies, ["$before", "-UNKNOWN ", "$between", "-TRYAGAIN", "$after"]);
+    redis.script(
+        "SET a 3 => -MISCONF...
+         MULTI => +OK
+         DEL a => +QUEUED
+         RENAME b a => +QUEUED
+         EXEC => -EXECABORT Transaction discarded because of: MISCONF...
+         MGET a b => *[$1 $2]",
+    );
+    assert!(redis.run("INFO persistence").text().contains("aof_last_write_status:err"));
+
+    prlimit(pid, Resource::Fsize, usual).unwrap();
+    eventually("writes resume", || redis.run("SET a 3").to_string() == "+OK");
 }

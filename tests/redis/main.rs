@@ -7,6 +7,7 @@ mod commands;
 mod connections;
 mod differential;
 mod durability;
+mod loading;
 mod programs;
 mod resp;
 mod sampling;

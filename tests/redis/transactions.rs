@@ -48,3 +48,27 @@ fn the_clock_stands_still_inside_a_transaction() {
     let replies = (0..20_004).map(|_| redis.read()).last().unwrap();
     assert_eq!(replies.items().last().unwrap().to_string(), "$v");
 }
+
+#[test]
+fn a_transaction_at_the_memory_cap_runs_whole_or_not_at_all() {
+    const KEYS: usize = 300;
+    for form in ["SADD KEY a", "SET KEY v EX 1000", "SADDEX KEY 1000 a b", "MSET KEY v KEY. v"] {
+        let (_server, mut redis) = start(&["--max-memory=1MiB"]);
+        let refusal = (0..1_000).find_map(|round| {
+            let commands =
+                (0..KEYS).map(|key| form.replace("KEY", &format!("{round}-{key}")) + "\n");
+            redis.write(format!("MULTI\n{}EXEC\n", String::from_iter(commands)));
+            match (0..KEYS + 2).map(|_| redis.read()).last().unwrap() {
+                Reply::List(_, replies) => {
+                    let error = replies.iter().find(|reply| matches!(reply, Reply::Line('-', _)));
+                    assert_eq!(error, None, "{form}");
+                    None
+                }
+                refusal => Some((round, refusal.to_string())),
+            }
+        });
+        let (round, refusal) = refusal.expect("the cap is reached");
+        assert!(round > 5 && refusal.contains("because of: OOM"), "{form}, {round}: {refusal}");
+        redis.script(&format!("KEYS {round}-* => *[]"));
+    }
+}

@@ -39,7 +39,7 @@ fn info(command: &Command, out: &mut Writer) {
     let flags: &[_] = match command.effect() {
         Some(Effect::Reads) if command.layout == Layout::Counted => &["readonly", "movablekeys"],
         Some(Effect::Reads) => &["readonly"],
-        Some(Effect::Changes) => &["write"],
+        Some(Effect::Removes | Effect::Changes) => &["write"],
         Some(Effect::Grows) => &["write", "denyoom"],
         None if command.needs_token() => &["loading", "stale"],
         None => &["loading", "stale", "no_auth"],

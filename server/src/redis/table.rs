@@ -55,6 +55,8 @@ pub enum Action {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Effect {
     Reads,
+    /// A full disk still takes these.
+    Removes,
     Changes,
     /// Changes, and needs memory for it.
     Grows,
@@ -86,13 +88,13 @@ macro_rules! commands {
 pub static COMMANDS: &[Command] = commands! {
     "sadd" -3 Member Data(Grows, sets::sadd), "Add members";
     "saddex" -4 Key Data(Grows, sets::saddex), "Add or renew members that expire";
-    "srem" -3 Member Data(Changes, sets::srem), "Remove members";
+    "srem" -3 Member Data(Removes, sets::srem), "Remove members";
     "scard" 2 Key Data(Reads, sets::scard), "Count a set's members";
     "sismember" 3 Member Data(Reads, sets::sismember), "Look a member up";
     "smismember" -3 Member Data(Reads, sets::smismember), "Look several members up";
     "smembers" 2 Key Data(Reads, scans::smembers), "List a whole set";
     "sscan" -3 Key Data(Reads, scans::sscan), "List a set, a page at a time";
-    "spop" -2 Key Data(Changes, sets::spop), "Take random members";
+    "spop" -2 Key Data(Removes, sets::spop), "Take random members";
     "srandmember" -2 Key Data(Reads, sets::srandmember), "Pick random members";
     "smove" 4 TwoKeys Data(Changes, sets::smove), "Move a member to another set";
     "fieldexpire" -4 Key Data(Changes, sets::fieldexpire), "Make members expire";
@@ -112,9 +114,9 @@ pub static COMMANDS: &[Command] = commands! {
     "setex" 4 String Data(Grows, |c| strings::setex(c, SECONDS)), "Write a string for some seconds";
     "psetex" 4 String Data(Grows, |c| strings::setex(c, MILLIS)), "SETEX in milliseconds";
     "getset" 3 String Data(Grows, strings::getset), "Read a string and replace it";
-    "getdel" 2 String Data(Changes, strings::getdel), "Read a string and delete it";
+    "getdel" 2 String Data(Removes, strings::getdel), "Read a string and delete it";
     "getex" -2 String Data(Changes, strings::getex), "Read a string and change its expiry";
-    "delifeq" 3 String Data(Changes, strings::delifeq), "Delete a string that has this value";
+    "delifeq" 3 String Data(Removes, strings::delifeq), "Delete a string that has this value";
     "mget" -2 Keys Data(Reads, strings::mget), "Read several strings";
     "mset" -3 Pairs Data(Grows, strings::mset), "Write several strings in one step";
     "msetnx" -3 Pairs Data(Grows, strings::msetnx), "MSET if all the keys are free";
@@ -125,8 +127,8 @@ pub static COMMANDS: &[Command] = commands! {
     "incrby" 3 String Data(Grows, strings::incrby), "Add to a counter";
     "decrby" 3 String Data(Grows, strings::decrby), "Take from a counter";
 
-    "del" -2 Keys Data(Changes, keys::del), "Delete keys";
-    "unlink" -2 Keys Data(Changes, keys::del), "The same as DEL";
+    "del" -2 Keys Data(Removes, keys::del), "Delete keys";
+    "unlink" -2 Keys Data(Removes, keys::del), "The same as DEL";
     "exists" -2 Keys Data(Reads, keys::exists), "Count the keys that exist";
     "type" 2 Key Data(Reads, keys::kind), "Tell a set from a string";
     "rename" 3 TwoKeys Data(Changes, keys::rename), "Give a key another name";
@@ -136,8 +138,8 @@ pub static COMMANDS: &[Command] = commands! {
     "scan" -2 None Data(Reads, scans::scan), "List keys, a page at a time";
     "randomkey" 1 None Data(Reads, keys::randomkey), "Pick a random key";
     "dbsize" 1 None Data(Reads, keys::dbsize), "Count the keys";
-    "flushdb" -1 None Data(Changes, keys::flush), "Delete every key";
-    "flushall" -1 None Data(Changes, keys::flush), "The same as FLUSHDB";
+    "flushdb" -1 None Data(Removes, keys::flush), "Delete every key";
+    "flushall" -1 None Data(Removes, keys::flush), "The same as FLUSHDB";
     "memory" -2 None Parent, "Ask about memory";
     "memory|usage" -3 Subject Data(Reads, keys::memory_usage), "Estimate a key's bytes";
 
@@ -271,7 +273,7 @@ impl Command {
     }
 
     pub fn writes(&self) -> bool {
-        matches!(self.effect(), Some(Effect::Changes | Effect::Grows))
+        self.effect().is_some_and(|effect| effect != Effect::Reads)
     }
 
     pub fn needs_token(&self) -> bool {
