@@ -81,6 +81,9 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (destination, path) = match (args.all, &args.from, args.set, args.file) {
         (false, None, Some(set), Some(file)) => {
             let set = set.into_string().map_err(|_| wrong_call("the set name is not UTF-8"))?;
+            if file != Path::new("-") && !file.exists() && Path::new(&set).is_file() {
+                bail!(WrongCall(format!("give the set first, and then the file {set}")));
+            }
             (Destination::Set(set), Some(file))
         }
         (true, None, Some(file), None) => (all, Some(file.into())),

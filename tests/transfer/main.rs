@@ -209,6 +209,7 @@ fn wrong_calls_exit_2() {
     for (args, words) in [
         (&["import", "-"][..], "a set and a file"),
         (&["import", "--all", "s", "-"], "--all"),
+        (&["import", "Cargo.toml", "blocked"], "set first"),
         (&["import", "", "-"], "set name"),
         (&["import", "s", "-", "--clear-slots", "1"], "--clear-slots"),
         (&["import", "s", "-", "--ttl", "0s"], "--ttl"),

@@ -31,6 +31,13 @@ pub fn kind(reading: &Reading, sample: &Top) -> Result<Kind> {
     }
     signature::refuse_document(top)?;
     let Some(&(line, first)) = top.first() else { return Ok(Kind::Lines) };
+    if let (false, None, Some(mark)) = (reading.hosts, reading.comments, json::mark_above(sample)) {
+        bail!(
+            "line {line} is a comment or a code fence above JSON: {}. Pass --comments '{mark}', \
+             or --format lines if each whole line is a member",
+            excerpt(first)
+        );
+    }
     let json = if json::spans_lines(sample) { Kind::JsonValues } else { Kind::JsonLines };
     match layout.format {
         _ if reading.hosts => return Ok(Kind::Hosts),

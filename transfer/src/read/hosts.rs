@@ -59,7 +59,10 @@ pub fn read(
 pub fn first_entry<'a>(sample: &Top<'a>) -> Option<(u64, &'a str)> {
     let lines = sample.iter().map(|&(line, text)| (line, uncomment(text)));
     let lines = lines.filter(|(_, text)| !text.is_empty()).take(guess::LINES);
-    let is_name = |name: &str| name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c));
+    let is_name = |name: &str| {
+        name.contains(char::is_alphabetic)
+            && name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c))
+    };
     let (entries, others): (Vec<_>, Vec<_>) =
         lines.partition(|(_, text)| names(text).is_some_and(|mut names| names.all(is_name)));
     entries.first().copied().filter(|_| entries.len() > others.len())

@@ -135,10 +135,7 @@ pub fn rows(
             redis_cli::read(text, visit)
         }
         Kind::JsonLines => json::read_lines(text, reading, visit),
-        Kind::JsonValues => {
-            text.skip_to(top[0].0)?;
-            json::read_values(text, layout, visit)
-        }
+        Kind::JsonValues => json::read_values(text, reading, visit),
         Kind::Drawn(drawing) => drawing.read(text, layout, notes, visit),
         Kind::Table => {
             let Some(shape) = header::find(layout, top, notes)? else { return Ok(()) };

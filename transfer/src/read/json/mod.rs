@@ -13,6 +13,9 @@ use super::text::Text;
 use super::{Column, Layout, Reading, Row, Top, decoded, excerpt, lines, trim};
 use crate::record::{Record, parse_json, spelling};
 
+/// What begins a comment or a code fence, and no JSON.
+const MARKS: [char; 3] = ['#', '/', '`'];
+
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
 pub fn is_object(line: &str) -> bool {
@@ -40,6 +43,13 @@ pub fn spans_lines(sample: &Top) -> bool {
     }
 }
 
+/// The first character of the lines that stand between the top of the file and JSON, if any do.
+pub fn mark_above(sample: &Top) -> Option<char> {
+    let mark = trim(sample.first()?.1).chars().next().filter(|mark| MARKS.contains(mark))?;
+    let below = &sample[sample.iter().position(|(_, line)| !trim(line).starts_with(mark))?..];
+    (is_object(below[0].1) || spans_lines(below)).then_some(mark)
+}
+
 pub fn read_lines(
     text: Text<'_, impl Read>,
     reading: &Reading,
@@ -48,6 +58,9 @@ pub fn read_lines(
     let mut picker = Picker::new(&reading.layout)?;
     let parse = |line, json: &str| match trim(json) {
         json if json.is_empty() || reading.is_comment(json) => Ok(None),
+        json if json.starts_with(MARKS) => {
+            Ok(Some(Err(anyhow!("it is not JSON; --comments '{}' skips such lines", &json[..1]))))
+        }
         json => picker.record(line, json).map(Some),
     };
     lines::read(text, parse, visit)
@@ -55,11 +68,11 @@ pub fn read_lines(
 
 pub fn read_values(
     text: Text<'_, impl Read>,
-    layout: &Layout,
+    reading: &Reading,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    let mut picker = Picker::new(layout)?;
-    split::values(text.line(), text, |line, bytes| {
+    let mut picker = Picker::new(&reading.layout)?;
+    split::values(text.line(), text, reading.comments, |line, bytes| {
         let record = match decoded(bytes) {
             Ok(json) => {
                 // Past a slip of syntax, there is no telling where the next value begins.

@@ -6,7 +6,7 @@ use std::io::BufRead;
 use anyhow::{Result, bail, ensure};
 
 use crate::read::MAX_ROW;
-use crate::read::text::LineCounter;
+use crate::read::text::{LineCounter, is_break};
 
 /// What may stand between values without meaning: white space, a byte-order mark, DOS's end mark.
 const PADDING: &[u8] = b" \t\r\n\xef\xbb\xbf\x1a";
@@ -37,14 +37,16 @@ pub fn broken(line: u64) -> String {
     )
 }
 
-/// Hands `visit` each value, with the line on which it begins.
+/// Hands `visit` each value, with the line on which it begins. Comments may stand between values.
 pub fn values(
     first_line: u64,
     text: impl BufRead,
+    comments: Option<u8>,
     mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
 ) -> Result<()> {
     let mut counter = LineCounter::at(first_line);
     let (mut place, mut value) = (Place::Start, Value::default());
+    let mut in_comment = false;
     for byte in text.bytes() {
         let (byte, line) = (byte?, counter.line);
         counter.pass(&[byte]);
@@ -56,8 +58,9 @@ pub fn values(
             value.push(byte)?;
             continue;
         }
+        in_comment = (in_comment || Some(byte) == comments) && !is_break(&byte);
         place = match (place, byte) {
-            _ if PADDING.contains(&byte) => place,
+            _ if in_comment || PADDING.contains(&byte) => place,
             (Place::Start, b'[') | (Place::AfterElement, b',') => Place::BeforeElement,
             (Place::BeforeElement | Place::AfterElement, b']') => Place::End,
             (Place::End | Place::AfterElement, _) | (_, b',' | b']' | b'}') => bail!(broken(line)),

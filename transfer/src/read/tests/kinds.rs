@@ -37,6 +37,7 @@ fn lists_that_resemble_something_else_are_imported_as_they_are() {
         "{3F2504E0-4F89-11D3-9A0C-0305E82C3301}",
         "<1234@mail.example>\n<head@mail.example>",
         "10.0.0.1\n::1",
+        "10.0.0.1 443\n10.0.0.2 80",
         "tenant|user\nacme|ann",
         "1) apple",
         "-1\n-2\n*",
@@ -68,6 +69,9 @@ fn comments_are_skipped_on_request_and_never_imported_unasked() {
         (b'#', "007 # the spy\n\u{feff}#\nmüll.example\n", "line 1"),
         (b';', "007\nmüll.example ; SBL1\n", "line 2"),
         (b'/', "// list\n007\nmüll.example\n", "line 1"),
+        (b'`', "```json\n[\"007\",\n\"müll.example\"]\n```\n", "line 1"),
+        (b'/', "// [\n[\"007\", // ]\n\"müll.example\"]\n", "line 1"),
+        (b'#', "# a\n{\"member\":\"007\"}\n{\"member\":\"müll.example\"}\n", "line 1"),
         (b'`', "```\n007\nmüll.example\n```\n", "line 1"),
     ] {
         assert_refused(file, &txt(), &[line, &format!("--comments '{}'", char::from(mark))]);
