@@ -5,6 +5,7 @@ mod support;
 
 use std::time::Duration;
 
+use mock::relay::{self, Exec};
 use mock::{Mock, Outcome, Reply, Request, State, number, run, start};
 use rustix::process::Signal;
 use serde_json::json;
@@ -46,11 +47,53 @@ fn applied_then(state: &mut State, request: &Request, reply: Reply) -> Reply {
 #[test]
 fn the_real_server_is_linearizable_and_left_as_it_was() {
     for structure in ["harris-scot", "bst"] {
-        let server = Server::start(&["--structure", structure, "--workers", "2"]);
+        let server =
+            Server::start(&["--structure", structure, "--workers", "2", "--confirm-drops"]);
         let report = check(&server.url, "--json --timeout 60s").json(0);
         assert_eq!(report["verdict"], "linearizable");
         assert_eq!(report["requests"]["answered"], 2000);
+        assert_eq!(report["warnings"], json!([]));
         assert_eq!(server.get("/v1/sets").json()["sets"], json!([]));
+    }
+}
+
+/// A real server, and the address of its Redis port.
+fn redis_server(flags: &[&str]) -> (Server, String) {
+    let server = Server::start(&[&["--workers=2", "--redis-listen=127.0.0.1:0"], flags].concat());
+    let address = server.redis.clone().unwrap();
+    (server, address)
+}
+
+#[test]
+fn the_real_server_is_linearizable_over_redis_with_its_token() {
+    let token = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&token, "open-sesame-open-sesame").unwrap();
+    let token = token.path().to_str().unwrap();
+    let (server, address) = redis_server(&["--token-file", token]);
+    let url = format!("redis://{address}");
+    let report = check(&url, &format!("--json --timeout 60s --token-file {token}")).json(0);
+    assert_eq!(report["requests"]["answered"], 2000, "{report}");
+    let bearer = [("Authorization", "Bearer open-sesame-open-sesame")];
+    let keys = server.try_send("POST", "/v1/keys/list", &bearer, b"{}").unwrap();
+    assert_eq!(keys.json()["keys"], json!([]));
+
+    let report = check(&url, "--json --timeout 60s").json(1);
+    assert!(report["requests"]["first_failure"].as_str().unwrap().starts_with("NOAUTH"));
+}
+
+#[test]
+fn a_transaction_may_go_unanswered_but_not_be_split_or_falsely_refused() {
+    let (_server, address) = redis_server(&[]);
+    let through = |exec, flags| {
+        check(&relay::start(&address, exec), &format!("--members 1 --timeout 60s {flags}"))
+    };
+    let report = through(Exec::Unanswered, "--json").json(0);
+    assert!(number(&report["requests"]["unanswered"]) > 0.0);
+    assert_eq!(through(Exec::Denied, "--json").json(1)["verdict"], "not-linearizable");
+
+    let split = through(Exec::Apart, "");
+    for part in ["not linearizable", "A (key-", "and at once  "] {
+        assert!(split.stdout.contains(part), "no {part} in {split:?}");
     }
 }
 

@@ -37,7 +37,7 @@ fn assert_counts_add_up(report: &Value) {
 
 #[test]
 fn a_real_server_is_loaded_and_left_as_it_was() {
-    let server = Server::start(&[]);
+    let server = Server::start(&["--confirm-drops"]);
     for batch in [1, 50] {
         let flags = format!("{LIGHT} --duration 500ms --batch {batch} --seed 7");
         let report = load(&server.url, &flags).json(0);

@@ -3,6 +3,8 @@
 
 #![allow(dead_code, reason = "each test binary uses its own share of this module")]
 
+pub mod relay;
+
 use std::collections::HashMap;
 use std::io::Read;
 use std::net::{SocketAddr, TcpListener};
