@@ -6,6 +6,7 @@ mod allocator;
 mod args;
 mod bench;
 mod check;
+mod cluster;
 mod completions;
 mod dashboards;
 mod demo;
@@ -38,6 +39,7 @@ enum Command {
     Serve(serve::Args),
     #[command(flatten)]
     Everyday(everyday::Command),
+    Cluster(cluster::Args),
     Schemes(schemes::Args),
     Demo(demo::Args),
     Theorem(theorem::Args),
@@ -76,6 +78,7 @@ fn main() -> ExitCode {
             failure = everyday::ERROR;
             everyday::run(command)
         }
+        Command::Cluster(args) => cluster::run(args),
         Command::Schemes(args) => schemes::run(args),
         Command::Theorem(args) => theorem::run(args),
         Command::Demo(args) => demo::run(args),

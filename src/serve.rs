@@ -2,6 +2,7 @@
 
 mod cgroup;
 mod memory;
+mod node;
 
 use std::io::{self, IsTerminal, Write};
 use std::mem;
@@ -13,9 +14,12 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
-use eraset_server::Starting;
+use eraset_cluster::Node;
+use eraset_server::{Data, Starting};
 use eraset_store::{Shards, Store, Structure};
 use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use crate::allocator;
 use crate::args::{self, WrongCall};
@@ -104,6 +108,9 @@ pub struct Args {
     /// off, error, warn, info, or debug for a line on every request
     #[arg(long, env = "ERASET_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
     log_level: LevelFilter,
+
+    #[command(flatten)]
+    node: node::Args,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -114,14 +121,18 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .with_target(false)
         // Reporting a failed write to standard error, on standard error, would panic.
         .log_internal_errors(false)
+        .finish()
+        // openraft logs each failed call as an error. The node says once what matters.
+        .with(Targets::new().with_default(args.log_level).with_target("openraft", LevelFilter::OFF))
         .init();
 
     let memory = args.memory.plan()?;
     let config = args.server_config(memory)?;
+    let node = args.node.config(args.data_dir.as_deref(), config.token.as_deref())?;
     eraset_server::survive_file_size_limit()?;
     let starting = Starting::bind(args.listen, config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
-    let Some(server) = starting.load(move || args.open_store(memory))? else {
+    let Some(server) = starting.load(move || args.open(memory, node))? else {
         return Ok(ExitCode::SUCCESS);
     };
     let mut addresses = format!("listening on http://{}\n", server.address());
@@ -169,18 +180,24 @@ impl Args {
         Ok(config)
     }
 
-    fn open_store(&self, memory: memory::Plan) -> anyhow::Result<Store> {
+    fn open(
+        &self,
+        memory: memory::Plan,
+        node: Option<eraset_cluster::Config>,
+    ) -> anyhow::Result<Data> {
         let mut config = eraset_store::Config::default();
         config.scheme = self.scheme.clone();
         config.structure = self.structure;
         config.shards = self.shards;
         config.max_memory = memory.store;
-        config.data_dir = self.data_dir.clone();
+        config.data_dir = self.data_dir.clone().filter(|_| node.is_none());
         config.tuning.membarrier = !self.no_membarrier;
         let store = Store::open(config).map_err(args::store_error)?;
         // The server closes the store. Freeing it node by node as well would only delay the exit.
         mem::forget(store.clone());
-        Ok(store)
+        let Some(config) = node else { return Ok(store.into()) };
+        let node = Node::start(&store, config)?;
+        Ok(Data::replicated(store, node))
     }
 }
 

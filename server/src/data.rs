@@ -1,37 +1,71 @@
 //! What a server serves, once it is loaded.
 
 use std::io;
+use std::sync::Arc;
 
-use eraset_store::Store;
+use eraset_cluster::{Node, Tenure};
+use eraset_store::disk::Monitor;
+use eraset_store::{Store, SyncError};
 
+use crate::cluster;
 use crate::error::Result;
 
-/// What [`Starting::load`](crate::Starting::load) waits for. Make it from a [`Store`].
+/// What [`Starting::load`](crate::Starting::load) waits for. Make it from a [`Store`], or with
+/// [`Data::replicated`].
 pub struct Data {
     pub(crate) store: Store,
+    pub(crate) node: Option<Arc<Node>>,
 }
 
 impl From<Store> for Data {
     fn from(store: Store) -> Self {
-        Self { store }
+        Self { store, node: None }
     }
 }
 
 impl Data {
-    /// Fails, with the cause, unless both reads and writes work.
-    pub(crate) fn ready(&self) -> Result<()> {
-        Ok(self.store.writable()?)
+    /// A store, and the cluster's node that was started on it.
+    pub fn replicated(store: Store, node: Node) -> Self {
+        Self { store, node: Some(Arc::new(node)) }
     }
 
-    /// Waits until a command's outcome may be shown to the client.
-    pub(crate) async fn settle(&self, wrote: bool) -> Result<()> {
-        if wrote {
-            self.store.synced().await?;
+    /// Fails, with the cause, unless both reads and writes work.
+    pub(crate) fn ready(&self) -> Result<()> {
+        match &self.node {
+            Some(node) if node.tenure().is_err() => Ok(node.ready()?),
+            _ => Ok(self.store.writable()?),
         }
-        Ok(())
+    }
+
+    pub(crate) fn disk(&self) -> Monitor {
+        self.node.as_ref().map_or_else(|| self.store.disk(), |node| node.disk())
+    }
+
+    /// To be asked before a command runs. It fails on a cluster's node that does not lead.
+    pub(crate) fn tenure(&self) -> std::result::Result<Option<Tenure>, SyncError> {
+        self.node.as_deref().map(Node::tenure).transpose()
+    }
+
+    /// Waits until the outcome of the commands since [`Self::tenure`] may be shown to the client.
+    pub(crate) async fn settle(&self, tenure: Option<Tenure>, wrote: bool) -> Result<()> {
+        match (&self.node, tenure) {
+            (None, _) if wrote => Ok(self.store.synced().await?),
+            (None, _) => Ok(()),
+            (Some(node), Some(tenure)) if node.settle(tenure).await.is_ok() => Ok(()),
+            (Some(_), _) => Err(cluster::lost(wrote)),
+        }
+    }
+
+    /// Resolves if the data can no longer be served, and says why.
+    pub(crate) async fn failure(&self) -> String {
+        match &self.node {
+            Some(node) => node.failure().await,
+            None => std::future::pending().await,
+        }
     }
 
     pub(crate) fn close(&self) -> io::Result<()> {
+        self.node.iter().for_each(|node| node.close());
         self.store.close().map_err(io::Error::other)
     }
 }

@@ -18,6 +18,7 @@
 #![deny(unsafe_code)]
 
 mod access;
+mod cluster;
 mod config;
 mod data;
 mod error;

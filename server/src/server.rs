@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use eraset_store::Store;
@@ -110,6 +110,8 @@ impl Server {
     /// Serves until SIGTERM or SIGINT. Then it finishes the requests under way, ends all faults
     /// and closes the store. After 9 s it gives up waiting for that, and fails.
     ///
+    /// A cluster's leader hands over first. A node that cannot go on stops likewise, and fails.
+    ///
     /// Under systemd, it reports that the service is ready.
     pub fn run(mut self) -> io::Result<()> {
         info!(
@@ -121,10 +123,15 @@ impl Server {
             "serving"
         );
         systemd::notify("READY=1");
-        self.accept_until(std::future::pending::<()>());
+        let shared = self.shared.clone();
+        let failure = self.accept_until(async { shared.data.wait().await.failure().await });
         systemd::notify("STOPPING=1");
+        let stopping = Instant::now();
+        if let Some(node) = shared.node() {
+            self.accept_until(node.retire());
+        }
 
-        let Self { shared, listener, workers, runtime, .. } = self;
+        let Self { listener, workers, runtime, .. } = self;
         drop(listener);
         let (report, outcome) = mpsc::channel();
         thread::Builder::new().name("shutdown".into()).spawn(move || {
@@ -134,14 +141,16 @@ impl Server {
             let _ = report.send(shared.data.get().map_or(Ok(()), Data::close));
         })?;
         let late = |_| io::Error::other("the disk is still busy; no acknowledged write is lost");
-        outcome.recv_timeout(SHUTDOWN).map_err(late)?
+        let closed =
+            outcome.recv_timeout(SHUTDOWN.saturating_sub(stopping.elapsed())).map_err(late);
+        failure.map_or(Ok(()), |cause| Err(io::Error::other(cause))).and(closed?)
     }
 
     /// Accepts connections until `event`. Returns `None` if a signal comes first.
     fn accept_until<T>(&mut self, event: impl Future<Output = T>) -> Option<T> {
         self.runtime.block_on(async {
             tokio::select! {
-                never = self.listener.run(&self.workers) => match never {},
+                never = self.listener.run(&self.workers, self.shared.node().map(Arc::as_ref)) => match never {},
                 outcome = event => Some(outcome),
                 signal = self.signals.next() => {
                     info!(%signal, "shutting down");

@@ -5,6 +5,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Instant;
 
+use eraset_cluster::Node;
 use eraset_store::Store;
 use tokio::sync::SetOnce;
 use tokio::time::timeout;
@@ -54,6 +55,11 @@ impl Shared {
         &self.data.get().expect("requests for data wait for the load").store
     }
 
+    /// This server as a cluster's node, if it is one and has loaded.
+    pub fn node(&self) -> Option<&Arc<Node>> {
+        self.data.get()?.node.as_ref()
+    }
+
     /// Fails, with the cause, unless both reads and writes work.
     pub fn ready(&self) -> Result<()> {
         self.data_now()?.ready()
@@ -61,7 +67,7 @@ impl Shared {
 
     /// Fails unless requests for data are answered here. A full disk does not change that.
     pub fn leads(&self) -> Result<()> {
-        self.data_now().map(drop)
+        Ok(self.data_now()?.tenure().map(drop)?)
     }
 
     fn data_now(&self) -> Result<&Data> {

@@ -3,6 +3,7 @@
 //! Each thread counts on meters of its own, which it got at start-up, so a request looks up no
 //! label and shares no cache line. A scrape sums the meters.
 
+pub mod cluster;
 pub mod disk;
 pub mod family;
 mod meters;

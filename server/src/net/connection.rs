@@ -20,6 +20,7 @@ use tokio::time::timeout;
 use tracing::{debug, warn};
 
 use super::socket::{Phase, Socket, Watchdog};
+use crate::cluster::Forwarded;
 use crate::error::{Code, Error, Failure};
 use crate::reply;
 use crate::routes::Gate;
@@ -54,9 +55,10 @@ impl Service {
     pub async fn serve(
         &self,
         mut stream: TcpStream,
+        forwarded: Option<Forwarded>,
         mut shutdown: watch::Receiver<bool>,
     ) -> io::Result<()> {
-        let refusal = self.converse(&mut stream, &mut shutdown).await?;
+        let refusal = self.converse(&mut stream, forwarded, &mut shutdown).await?;
         if let Some(error) = &refusal {
             debug!(status = error.status.as_u16(), reason = error.message, "refused a head");
             self.gate.count_refused_head(error);
@@ -72,10 +74,14 @@ impl Service {
     async fn converse(
         &self,
         stream: &mut TcpStream,
+        forwarded: Option<Forwarded>,
         shutdown: &mut watch::Receiver<bool>,
     ) -> io::Result<Option<Error>> {
         let watchdog = &Watchdog::default();
-        let handle = service_fn(|request: Request<Incoming>| {
+        let handle = service_fn(|mut request: Request<Incoming>| {
+            if let Some(mark) = forwarded {
+                request.extensions_mut().insert(mark);
+            }
             if awaits_continue_for_nothing(&request) {
                 watchdog.owe_continue();
             }

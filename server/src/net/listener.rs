@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
+use eraset_cluster::Node;
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket};
@@ -63,14 +64,22 @@ impl Listener {
         self.capacity
     }
 
-    /// Deals connections out to `workers`. Dropping the future loses none.
-    pub async fn run(&mut self, workers: &Workers) -> Infallible {
+    /// Deals connections out to `workers`, with those that other nodes open to `node`. Dropping the
+    /// future loses none.
+    pub async fn run(&mut self, workers: &Workers, node: Option<&Node>) -> Infallible {
         loop {
             if self.places.available_permits() == 0 && self.may_warn() {
                 warn!(max_connections = self.capacity, "at the connection cap; new ones wait");
             }
             let place = self.places.clone().acquire_owned().await.expect("it is never closed");
-            match self.accept().await {
+            let accepted = match node {
+                None => self.accept().await,
+                Some(node) => tokio::select! {
+                    accepted = self.accept() => accepted,
+                    tunnel = node.accept() => Ok((tunnel, Protocol::Forwarded)),
+                },
+            };
+            match accepted {
                 Ok((stream, protocol)) => workers.assign(stream, protocol, place),
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 // Out of descriptors or memory. Both come back as connections close.

@@ -14,6 +14,7 @@ use tracing::{debug, warn};
 
 use super::connection::Service;
 use super::scheduling::wait_for_a_turn;
+use crate::cluster::Forwarded;
 use crate::state::{Context, Shared};
 use crate::{redis, session};
 
@@ -27,6 +28,8 @@ const TRIM_PERIOD: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy)]
 pub enum Protocol {
     Http,
+    /// HTTP from another node, which has checked its clients' access.
+    Forwarded,
     Redis,
 }
 
@@ -124,7 +127,8 @@ impl Services {
     ) -> io::Result<()> {
         let stream = tokio::net::TcpStream::from_std(stream)?;
         match protocol {
-            Protocol::Http => self.http.serve(stream, shutdown).await,
+            Protocol::Http => self.http.serve(stream, None, shutdown).await,
+            Protocol::Forwarded => self.http.serve(stream, Some(Forwarded), shutdown).await,
             Protocol::Redis => redis::serve(&self.redis, stream, shutdown).await,
         }
     }

@@ -78,7 +78,7 @@ impl<'a> Client<'a> {
 
     /// Runs commands for one turn. There is no session during the load.
     pub fn serve(&mut self, reader: &mut Reader, mut session: Option<&mut Session>) -> Pause {
-        self.not_leading = self.host.not_leading();
+        self.not_leading = self.held.enter(self.host).err();
         let full = self.held.out.bytes.len() + SMALL;
         let mut words = 0;
         loop {

@@ -3,9 +3,12 @@
 use std::mem;
 use std::ops::Range;
 
+use eraset_cluster::Tenure;
+
 use super::error::Error;
 use super::host::Host;
 use super::protocol::Writer;
+use crate::cluster;
 use crate::error::Code;
 
 /// Claims that an idle connection keeps room for.
@@ -15,6 +18,8 @@ const KEPT: usize = 256;
 pub struct Held {
     pub out: Writer,
     claims: Vec<Claim>,
+    /// On a cluster's leader, the tenure in which the first of these commands began.
+    tenure: Option<Tenure>,
     wrote: bool,
 }
 
@@ -26,6 +31,14 @@ struct Claim {
 }
 
 impl Held {
+    /// Comes before each turn of commands. It fails on a cluster's node that does not lead.
+    pub fn enter(&mut self, host: &Host) -> Result<(), Error> {
+        if let Some(data) = host.data.get() {
+            self.tenure = self.tenure.or(data.tenure()?);
+        }
+        Ok(())
+    }
+
     /// Says that the output from `start` on is so many replies about data.
     pub fn claim(&mut self, start: usize, replies: usize, wrote: bool) {
         let bytes = start..self.out.bytes.len();
@@ -36,18 +49,20 @@ impl Held {
     /// Waits once for all the replies. If that fails, each that told of data becomes an error.
     pub async fn settle(&mut self, host: &Host) {
         if let Some(data) = host.data.get().filter(|_| !self.claims.is_empty())
-            && let Err(error) = data.settle(self.wrote).await
+            && let Err(error) = data.settle(self.tenure, self.wrote).await
         {
             let read = match host.not_leading() {
                 Some(refusal) => refusal,
-                None if error.code == Code::NoLeader => Error::of(Code::NoLeader, &error.message),
+                None if self.tenure.is_some() => {
+                    Error::of(Code::NoLeader, cluster::lost(false).message)
+                }
                 None => Error::of(Code::Busy, &error.message),
             };
             self.retract(host, &read, &Error::of(Code::OutcomeUnknown, &error.message));
         }
         self.claims.clear();
         self.claims.shrink_to(KEPT);
-        self.wrote = false;
+        (self.tenure, self.wrote) = (None, false);
     }
 
     fn retract(&mut self, host: &Host, read: &Error, write: &Error) {

@@ -4,8 +4,6 @@ use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
-use eraset_store::{Fault, WriteError};
-
 use super::error::Error;
 use super::protocol::Writer;
 use crate::metrics::redis::CommandMeter;
@@ -30,12 +28,7 @@ impl Host {
 
     /// Why commands for data are refused, on a cluster's node that is not the leader.
     pub fn not_leading(&self) -> Option<Error> {
-        match self.data.get()?.store.writable() {
-            Err(WriteError::Disk(why)) if matches!(why.fault(), Fault::NoLeader) => {
-                Some(why.into())
-            }
-            _ => None,
-        }
+        self.data.get()?.tenure().err().map(Error::from)
     }
 
     pub fn longest_reply(&self) -> usize {

@@ -85,7 +85,6 @@ pub async fn settings<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Recei
 }
 
 /// Any route's body, still compressed if it was sent so, to pass on to another server.
-#[expect(dead_code, reason = "only a cluster's node passes requests on")]
 pub async fn raw<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
     Reader { budget, field: "body", limit: LONGEST_BATCH }.encoded(body, None).await
 }

@@ -6,7 +6,9 @@ use std::sync::LazyLock;
 use http::StatusCode;
 use utoipa::OpenApi;
 
-use super::{batches, churn, keys, lookups, members, openapi, probes, sets, stalls, status};
+use super::{
+    batches, churn, cluster, keys, lookups, members, openapi, probes, sets, stalls, status,
+};
 use crate::error::Result;
 use crate::reply;
 use crate::request::Request;
@@ -49,7 +51,8 @@ api! {
     Process: status::get_metrics, get_description;
     Node: status::get_status,
         stalls::start_stall, stalls::list_stalls, stalls::release_stalls, stalls::release_stall,
-        churn::start_churn, churn::get_churn, churn::stop_churn;
+        churn::start_churn, churn::get_churn, churn::stop_churn,
+        cluster::get_cluster, cluster::add_node, cluster::remove_node, cluster::get_digest;
     Read: lookups::get_member, lookups::has_member, lookups::scan_members,
         batches::find_members, batches::get_members,
         sets::get_set, sets::list_sets,

@@ -14,6 +14,7 @@ use super::api::Class;
 use super::router::{self, Endpoint, Route, Router};
 use super::{cors, counted};
 use crate::access::Audience;
+use crate::cluster::{self, Destination, Forwarded};
 use crate::error::{Code, Error, Result};
 use crate::metrics::RouteMeter;
 use crate::reply::Response;
@@ -100,7 +101,9 @@ impl Gate {
         }
         let is_probe = route.is_some_and(Route::is_probe);
         let audience = if is_probe { Audience::Anyone } else { Audience::TokenHolders };
-        access.check(headers, audience)?;
+        if head.extensions.get::<Forwarded>().is_none() {
+            access.check(headers, audience)?;
+        }
         headers.refuse_unsupported()?;
 
         let route = route.ok_or_else(|| router::no_route(head.uri.path()))?;
@@ -114,7 +117,7 @@ impl Gate {
         self.run(endpoint, request).await
     }
 
-    async fn run(&self, endpoint: &Endpoint, request: Request<'_>) -> Result {
+    async fn run(&self, endpoint: &Endpoint, mut request: Request<'_>) -> Result {
         let (server, &Endpoint { class, handler, .. }) = (&*self.server, endpoint);
         if matches!(class, Class::Probe | Class::Process) {
             return handler(server, request).await;
@@ -124,11 +127,20 @@ impl Gate {
             return handler(server, request).await;
         }
 
+        let writes = class == Class::Write;
+        let tenure = match data.tenure() {
+            Ok(tenure) => tenure,
+            // Boxed, so that it does not enlarge the future of a lone server's every request.
+            Err(_) => match Box::pin(cluster::dispatch(server, &mut request, writes)).await? {
+                Destination::Here(tenure) => Some(tenure),
+                Destination::Answered(response) => return Ok(response),
+            },
+        };
         let outcome = handler(server, request).await;
         // These errors tell of the data as much as a success does.
         let shows_data = |error: &Error| matches!(error.code, Code::NotFound | Code::WrongType);
         if outcome.as_ref().err().is_none_or(shows_data) {
-            data.settle(class == Class::Write).await?;
+            data.settle(tenure, writes).await?;
         }
         outcome
     }

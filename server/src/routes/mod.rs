@@ -3,6 +3,7 @@
 mod api;
 mod batches;
 mod churn;
+mod cluster;
 mod cors;
 mod counted;
 mod faults;

@@ -5,6 +5,7 @@ use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use crate::data::Data;
 use crate::error::Result;
 use crate::metrics::family::one_gauge;
 use crate::request::Request;
@@ -77,7 +78,7 @@ pub async fn get_status(server: &Context, _: Request<'_>) -> Result {
         },
         workers: server.config.workers.get(),
         faults: server.config.faults,
-        durable: store.is_durable(),
+        durable: store.is_durable() || server.node().is_some(),
         uptime_seconds: server.started.elapsed().as_secs(),
         stalled_threads: server.faults.stalled_threads(),
         nodes: Nodes { active: stats.active_nodes, retired: stats.retired_nodes },
@@ -102,9 +103,10 @@ pub async fn get_metrics(server: &Context, _: Request<'_>) -> Result {
         one_gauge("reply_bytes", "Memory in large replies that are not yet read.", unread as u64),
     ];
     if let Some(data) = server.data.get() {
+        families.extend(metrics::cluster::families(data.node.as_ref().map(|node| node.status())));
         families.extend(metrics::store::families(&data.store));
     }
-    let disk = server.data.get().map(|data| data.store.disk()).unwrap_or_default();
+    let disk = server.data.get().map(Data::disk).unwrap_or_default();
     families.extend(metrics::disk::families(&disk));
     Ok(reply::typed(StatusCode::OK, format, server.metrics.render(families)))
 }

@@ -1,0 +1,8 @@
+//! Calls to the other nodes.
+
+mod client;
+pub mod link;
+pub mod message;
+pub mod wire;
+
+pub use self::client::Network;
