@@ -1,8 +1,6 @@
 //! One thread's way into a store.
 
-use arrayvec::ArrayVec;
-
-use crate::engine::{SLICE, Thread};
+use crate::engine::{SLICE, Slice, Thread};
 use crate::keyspace::{self, Held, Keys, Member};
 use crate::{Admission, BadCursor, Cursor, Entry, IfPresent, Item, Page, Store, WriteError};
 
@@ -107,7 +105,7 @@ impl Session {
     ) {
         or_false(results, items.len(), |results| {
             items.chunks(SLICE).try_for_each(|slice| {
-                let members: ArrayVec<_, SLICE> = slice.iter().copied().map(Member::from).collect();
+                let members: Slice<_> = slice.iter().copied().map(Member::from).collect();
                 self.keys().add_batch(admission, set.as_bytes(), &members, if_present, results)
             })
         });

@@ -1,4 +1,4 @@
-//! Reading and changing one member: expiry, and the size, timers and marks that follow a change.
+//! Changing one member: expiry, and the size, timers and marks that follow a change.
 //! The caller is inside the gate.
 
 use std::sync::Arc;
@@ -6,10 +6,7 @@ use std::sync::Arc;
 use super::clock::Deadline;
 use super::set::{Flag, STRINGS, Set};
 use super::worker::Worker;
-use crate::structure::{Content, Copied, Key, Step, Summary};
-
-/// How many operations of a batch are fetched ahead together, and share one pass.
-pub(crate) const SLICE: usize = 32;
+use crate::structure::{Content, Key, Step, Summary};
 
 /// Beyond this many shards, clearing the new heads would hold up a request, so the janitor does it.
 const MANY_SHARDS: u64 = 1 << 19;
@@ -25,39 +22,6 @@ pub(crate) struct Change {
 }
 
 impl Worker<'_> {
-    #[inline]
-    pub fn lookup(&mut self, set: &Arc<Set>, key: Key) -> Option<Summary> {
-        let found = self.local.access.lookup(&set.heads, key);
-        self.if_alive(set, key, found)
-    }
-
-    /// What is there in truth, given that a lookup has just `found` this.
-    #[inline]
-    pub fn if_alive(
-        &mut self,
-        set: &Arc<Set>,
-        key: Key,
-        found: Option<Summary>,
-    ) -> Option<Summary> {
-        match found {
-            Some(node) if self.moment.is_past(node.deadline) => self.expire(set, key),
-            found => found,
-        }
-    }
-
-    /// Copies out the member, if it is there.
-    pub fn read(&mut self, set: &Arc<Set>, key: Key, into: &mut Copied) -> bool {
-        while self.local.access.read(&set.heads, key, into) {
-            if !self.moment.is_past(into.summary.deadline) {
-                return true;
-            }
-            if self.expire(set, key).is_none() {
-                break;
-            }
-        }
-        false
-    }
-
     /// Removes the node that holds `key` if it has expired, and returns any live one there.
     ///
     /// "Absent" may be answered only once that very node is gone. Otherwise a write that had read
@@ -126,7 +90,7 @@ impl Worker<'_> {
         let (mut old, mut step) = (None, Step::Leave);
         self.local.access.change(&set.heads, key, value, &mut |node, buffer| {
             (old, step) = (node, decide(node, buffer));
-            new_deadline(step).inspect(|&deadline| set.expect(deadline));
+            new_deadline(step).inspect(|&deadline| set.expect(key.order(), deadline));
             step
         });
         if matches!((step, old), (Step::Leave, _) | (Step::Remove, None)) {

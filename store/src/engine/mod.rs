@@ -7,7 +7,10 @@ mod catalog;
 mod choose;
 mod chores;
 mod clock;
+#[allow(unsafe_code)]
+mod filter;
 mod gate;
+mod lookups;
 mod marks;
 mod members;
 mod names;
@@ -37,8 +40,8 @@ pub(crate) use choose::{Choose, build};
 pub(crate) use chores::Chores;
 pub(crate) use clock::{Clock, Deadline, Moment};
 pub(crate) use gate::{Alone, Gate, Pass};
+pub(crate) use lookups::{SLICE, Slice};
 pub(crate) use marks::{Mark, Marks};
-pub(crate) use members::SLICE;
 pub(crate) use set::{STRINGS, Set};
 use stripes::Stripes;
 use timers::{TIMER_BYTES, Timers};
@@ -65,6 +68,8 @@ pub(crate) struct Engine {
     nominees: SegQueue<Arc<Set>>,
     /// Large sets that have outgrown their shards.
     crowded: SegQueue<Arc<Set>>,
+    /// Large sets that are due a new filter.
+    unfiltered: SegQueue<Arc<Set>>,
     expiring_strings: Stripes,
     expiring_sets: AtomicI64,
     initial_shards: u64,
@@ -86,6 +91,7 @@ impl Engine {
             timers: Timers::default(),
             nominees: SegQueue::new(),
             crowded: SegQueue::new(),
+            unfiltered: SegQueue::new(),
             expiring_strings: Stripes::default(),
             expiring_sets: AtomicI64::new(0),
             initial_shards: match config.shards.rounded() {

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use once_cell::race::OnceBox;
 
 use super::clock::{Deadline, Moment, second_after};
+use super::filter::Filter;
 use super::gate::{Alone, Pass};
 use super::stripes::{STRIPES, Stripes};
 use crate::structure::RawHeads;
@@ -49,7 +50,7 @@ pub(crate) struct Set {
     pub heads: RawHeads,
     name: UnsafeCell<Name>,
     deadline: AtomicU64,
-    stripes: OnceBox<Stripes>,
+    large: OnceBox<Large>,
     /// What the stream of changes knows it by. It passes to another set once this one is buried.
     pub id: u32,
     size: AtomicI32,
@@ -68,6 +69,13 @@ const _: () = assert!(cfg!(any(loom, shuttle)) || size_of::<Set>() <= 80);
 
 // SAFETY: all is atomic but the name, which `rename` writes only while nothing can read it.
 unsafe impl Sync for Set {}
+
+/// What a set gets when it first grows large.
+#[derive(Default)]
+struct Large {
+    stripes: Stripes,
+    filter: Filter,
+}
 
 enum Name {
     Short(u8, [u8; Name::SHORT]),
@@ -91,7 +99,7 @@ impl Set {
             heads,
             name: UnsafeCell::new(Name::new(name)),
             deadline: AtomicU64::new(0),
-            stripes: OnceBox::new(),
+            large: OnceBox::new(),
             id,
             size: AtomicI32::new(0),
             due: AtomicU32::new(u32::MAX),
@@ -174,9 +182,25 @@ impl Set {
         Deadline::new(self.deadline.swap(deadline.map_or(0, Deadline::get), AcqRel))
     }
 
-    /// Call it before a member with this deadline goes in.
     #[inline]
-    pub(super) fn expect(&self, deadline: Option<Deadline>) {
+    fn stripes(&self) -> Option<&Stripes> {
+        self.large.get().map(|large| &large.stripes)
+    }
+
+    #[inline]
+    pub(super) fn filter(&self) -> Option<&Filter> {
+        self.large.get().map(|large| &large.filter)
+    }
+
+    /// What its heads and its filter take.
+    pub fn index_bytes(&self, pass: &Pass) -> u64 {
+        self.heads.bytes() as u64 + self.filter().map_or(0, |filter| filter.bytes(pass))
+    }
+
+    /// Call it before a member with this order and deadline goes in.
+    #[inline]
+    pub(super) fn expect(&self, order: u64, deadline: Option<Deadline>) {
+        self.filter().inspect(|filter| filter.expect(order));
         if deadline.is_some() && !self.is_timed() {
             self.raise(Flag::Timed);
         }
@@ -197,7 +221,7 @@ impl Set {
 
     /// It includes members that have expired and are not yet removed.
     pub fn size(&self) -> u64 {
-        let in_stripes = self.stripes.get().map_or(0, Stripes::sum);
+        let in_stripes = self.stripes().map_or(0, Stripes::sum);
         // A member may be uncounted by its remover before it is counted by its adder.
         (i64::from(self.size.load(Relaxed)) + in_stripes).max(0) as u64
     }
@@ -208,6 +232,11 @@ impl Set {
     }
 
     #[inline]
+    pub(super) fn is_large(&self) -> bool {
+        self.is(Flag::Striped)
+    }
+
+    #[inline]
     pub fn has_at_most(&self, members: i32) -> bool {
         !self.is(Flag::Striped) && self.size.load(Relaxed) <= members
     }
@@ -215,7 +244,7 @@ impl Set {
     /// Records a change of size, and returns the whole if it is time to look at that.
     #[inline]
     pub(super) fn count(&self, thread: usize, change: i32) -> Option<u64> {
-        if let Some(stripes) = self.stripes.get().filter(|_| self.is(Flag::Striped)) {
+        if let Some(stripes) = self.stripes().filter(|_| self.is(Flag::Striped)) {
             let (before, change) = (stripes.add(thread, change.into()), i64::from(change));
             let passed = (before + change).div_euclid(STRIDE) != before.div_euclid(STRIDE);
             return passed.then(|| self.size());
@@ -234,7 +263,7 @@ impl Set {
             self.scale.store(size.ilog2() as u8, Relaxed);
         }
         if size >= STRIPED && !self.is(Flag::Striped) {
-            self.stripes.get_or_init(Box::default);
+            self.large.get_or_init(Box::default);
             self.raise(Flag::Striped);
         }
         size - size / 5
@@ -251,7 +280,7 @@ impl Set {
         self.scale.store(size.max(1).ilog2() as u8, Relaxed);
         if size < STRIPED && self.lower(Flag::Striped) {
             self.size.store(size as i32, Release);
-            self.stripes.get().map(Stripes::take);
+            self.stripes().map(Stripes::take);
         }
     }
 }

@@ -210,3 +210,34 @@ fn many_sets_come_and_go_and_leave_nothing() {
     rig.chores.settle();
     assert_eq!(rig.holdings(), (0, 0));
 }
+
+#[test]
+fn misses_earn_a_large_set_a_filter_that_goes_when_the_set_shrinks() {
+    let mut rig = Rig::new();
+    let is_ruled_out = |rig: &Rig, number| {
+        let order = rig.engine.key(&name(number)).order();
+        let look = |set: &super::Set| set.filter().unwrap().rules_out(order);
+        rig.engine.catalog.inspect(rig.engine.key(b"s"), look).unwrap()
+    };
+    rig.fill("s", 0..10_000, Expiry::Never);
+    rig.chores.settle();
+    assert!(!(10_000..20_000).any(|n| is_ruled_out(&rig, n)));
+    assert!(!(10_000..40_000).any(|n| rig.keys().contains(b"s", &name(n)).unwrap()));
+    rig.chores.settle();
+    assert!((10_000..20_000).filter(|&n| is_ruled_out(&rig, n)).count() > 9000);
+    rig.remove("s", 10..10_000);
+    rig.chores.settle();
+    assert!(rig.holdings().1 < 2000);
+}
+
+#[test]
+fn a_filter_that_is_being_rebuilt_hides_no_member() {
+    beside_a_busy_janitor(|rig, number| {
+        for round in 0..20 {
+            let upto = |round: u32| (0..1000 * round).map(|n| 3 * n + number);
+            upto(round + 1).skip(1000 * round as usize).for_each(|n| assert!(add(rig, &name(n))));
+            assert!(upto(round + 1).all(|n| rig.keys().contains(b"s", &name(n)).unwrap()));
+            assert!(!upto(round + 1).any(|n| rig.keys().contains(b"s", &name(!n)).unwrap()));
+        }
+    });
+}

@@ -236,7 +236,7 @@ impl Keys<'_> {
         let (engine, pass) = (self.worker.engine, self.worker.enter());
         Some(match self.occupant(&pass, engine.key(name))? {
             Occupant::Set(set) => {
-                Set::footprint(name) + set.heads.bytes() as u64 + self.member_bytes(&set)
+                Set::footprint(name) + set.index_bytes(&pass) + self.member_bytes(&set)
             }
             Occupant::String(Held { value, deadline, .. }) => {
                 let deadline = deadline.and_then(Deadline::new);

@@ -3,14 +3,9 @@
 use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
-use arrayvec::ArrayVec;
-
 use super::{Held, Keys, Result};
-use crate::engine::{Named, Pass, SLICE, Set};
-use crate::structure::{Key, RawHeads};
-
-/// One slice's worth, on the stack.
-pub(super) type Slice<T> = ArrayVec<T, SLICE>;
+use crate::engine::{Named, Pass, SLICE, Set, Slice};
+use crate::structure::Key;
 
 /// Up to this size, members that have expired are left out of a set's size at once.
 const COUNTED: i32 = 128;
@@ -77,15 +72,11 @@ impl Keys<'_> {
         answer: &mut impl FnMut(bool),
     ) -> Result<()> {
         let pass = self.worker.enter();
-        let Some(set) = self.find_set(&pass, set)? else {
-            keys.iter().for_each(|_| answer(false));
-            return Ok(());
+        let present = match self.find_set(&pass, set)? {
+            Some(set) => self.worker.lookup_all(keys.iter().map(|&key| (&*set, key))),
+            None => [false; SLICE],
         };
-        let mut found = [None; SLICE];
-        self.worker.local.access.lookup_all(&targets(&set, keys), &mut found);
-        for (&key, found) in keys.iter().zip(found) {
-            answer(self.worker.if_alive(&set, key, found).is_some());
-        }
+        present[..keys.len()].iter().copied().for_each(answer);
         Ok(())
     }
 
@@ -108,12 +99,10 @@ impl Keys<'_> {
     fn contains_scattered(&mut self, names: &[Key], keys: &[Key], results: &mut Vec<Result<bool>>) {
         let pass = self.worker.enter();
         let sets = self.find_all(&pass, names);
-        let mut found = [None; SLICE];
-        self.worker.local.access.lookup_all(&scattered_targets(&sets, keys), &mut found);
-        let mut found = found.into_iter();
-        for ((set, &name), &key) in sets.iter().zip(names).zip(keys) {
+        let mut present = self.worker.lookup_all(paired(&sets, keys)).into_iter();
+        for (set, &name) in sets.iter().zip(names) {
             results.push(match set {
-                Some(set) => Ok(self.worker.if_alive(set, key, found.next().flatten()).is_some()),
+                Some(_) => Ok(present.next() == Some(true)),
                 None => self.confirm_no_set(&pass, name).map(|()| false),
             });
         }
@@ -137,21 +126,16 @@ impl Keys<'_> {
             names.push(last.unwrap_or_else(|| engine.key(set)));
             members.push(engine.key(member));
         }
-        self.worker.local.access.prefetch(&targets(&engine.catalog.strings(&pass), &strings));
-        let sets = self.find_all(&pass, &names);
-        self.worker.local.access.prefetch(&scattered_targets(&sets, &members));
+        let (unnamed, sets) = (engine.catalog.strings(&pass), self.find_all(&pass, &names));
+        let members = paired(&sets, &members).map(|(set, key)| (&**set, key));
+        self.worker.prefetch(strings.iter().map(|&key| (&**unnamed, key)).chain(members));
     }
 }
 
-#[inline]
-pub(super) fn targets<'a>(set: &'a Set, keys: &[Key<'a>]) -> Slice<(&'a RawHeads, Key<'a>)> {
-    keys.iter().map(|&key| (&set.heads, key)).collect()
-}
-
 /// Leaves out the keys whose sets are missing.
-fn scattered_targets<'a>(
+fn paired<'a>(
     sets: &'a [Option<Named>],
-    keys: &[Key<'a>],
-) -> Slice<(&'a RawHeads, Key<'a>)> {
-    sets.iter().zip(keys).filter_map(|(set, &key)| Some((&set.as_ref()?.heads, key))).collect()
+    keys: &'a [Key],
+) -> impl Iterator<Item = (&'a Arc<Set>, Key<'a>)> + Clone {
+    sets.iter().zip(keys).filter_map(|(set, &key)| Some((&**set.as_ref()?, key)))
 }

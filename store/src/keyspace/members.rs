@@ -2,11 +2,10 @@
 
 use std::sync::Arc;
 
-use super::lookups::{Slice, targets};
 use super::types::check_name;
 use super::{Condition, Error, Keys, Member, Outcome, Result, Write};
 use crate::admission::Urgency;
-use crate::engine::{Moment, Need, SLICE, Set};
+use crate::engine::{Moment, Need, SLICE, Set, Slice};
 use crate::structure::{Key, Step, Summary};
 use crate::{Admission, IfPresent};
 
@@ -186,7 +185,7 @@ impl Keys<'_> {
         mut answer: impl FnMut(bool),
     ) {
         if keys.len() > 1 {
-            self.worker.local.access.prefetch(&targets(set, keys));
+            self.worker.prefetch(keys.iter().map(|&key| (&**set, key)));
         }
         let (mut changed, mut growth) = (Slice::new(), 0);
         for (index, &key) in keys.iter().enumerate() {

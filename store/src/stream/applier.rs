@@ -2,16 +2,14 @@
 
 use std::sync::Arc;
 
-use arrayvec::ArrayVec;
-
 use super::record::{Malformed, Record, Records};
-use crate::engine::{Deadline, SLICE, STRINGS, Set, Thread, Worker};
+use crate::engine::{Deadline, STRINGS, Set, Slice, Thread, Worker};
 use crate::structure::{Content, Key};
 
 /// How many shards are opened in one pass.
 const SHARDS_AT_ONCE: usize = 4096;
 
-type Pending<'a> = ArrayVec<(Key<'a>, Option<Content<'a>>), SLICE>;
+type Pending<'a> = Slice<(Key<'a>, Option<Content<'a>>)>;
 
 /// One thread's way to change a store that [follows](super::Stream::follow).
 pub struct Applier(Thread);
@@ -74,9 +72,7 @@ fn overwrite(worker: &mut Worker, set: Option<&Arc<Set>>, pending: &mut Pending)
         if set.id == STRINGS {
             worker.strings_to_write(&pass);
         }
-        let targets: ArrayVec<_, SLICE> =
-            pending.iter().map(|&(key, _)| (&set.heads, key)).collect();
-        worker.local.access.prefetch(&targets);
+        worker.prefetch(pending.iter().map(|&(key, _)| (&**set, key)));
         let changes = pending.iter().map(|&(key, content)| worker.overwrite(set, key, content));
         let growth = changes.map(|change| change.growth).sum();
         worker.record(set, &[], growth);

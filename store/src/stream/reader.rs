@@ -5,11 +5,11 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use arrayvec::ArrayVec;
-
 use super::Encoder;
 use crate::SyncError;
-use crate::engine::{Deadline, Mark, Marks, Pass, SLICE, STRINGS, Set, Thread, Waiter, Worker};
+use crate::engine::{
+    Deadline, Mark, Marks, Pass, SLICE, STRINGS, Set, Slice, Thread, Waiter, Worker,
+};
 use crate::structure::{Copied, Reach};
 
 /// About how large each payload of a scan is.
@@ -125,7 +125,7 @@ fn encode_mark<'m>(
     worker.with_buffer(|worker, node| {
         loop {
             let keys = mark.by_ref().take(SLICE);
-            let targets: ArrayVec<_, SLICE> = keys.map(|key| (&set.heads, key)).collect();
+            let targets: Slice<_> = keys.map(|key| (&set.heads, key)).collect();
             worker.local.access.prefetch(&targets);
             for &(heads, key) in &targets {
                 let identity = (Arc::as_ptr(set), key.member());

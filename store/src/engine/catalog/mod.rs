@@ -340,7 +340,7 @@ impl Catalog {
         // Pairs with the release of the last holder's count, which came after any borrowing.
         std::sync::atomic::fence(Acquire);
         (!is_borrowed()).then(|| {
-            self.sub_bytes(Set::footprint(&set.name(pass)) + set.heads.bytes() as u64);
+            self.sub_bytes(Set::footprint(&set.name(pass)) + set.index_bytes(pass));
             register.remove(set)
         })
     }

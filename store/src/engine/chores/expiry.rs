@@ -159,7 +159,7 @@ fn fire(worker: &mut Worker, set: &Arc<Set>, timers: &[Timer]) {
         return;
     }
     let targets = timers.iter().map(|timer| (&set.heads, Key::start_of(timer.orders().0)));
-    worker.local.access.prefetch(&targets.collect::<Vec<_>>());
+    worker.local.access.prefetch(&targets.collect::<engine::Slice<_>>());
     for (first, last) in timers.iter().map(|timer| timer.orders()) {
         let (reach, mut earliest) = (Reach { last, with_value: false }, None::<Deadline>);
         worker.walk::<()>(set, Key::start_of(first), reach, |worker, node| {

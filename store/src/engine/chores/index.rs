@@ -3,16 +3,13 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Acquire;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::expiry::Expiry;
-use super::{Chores, Pace, SLICE};
+use super::{Chores, PATIENCE, Pace, SLICE};
 use crate::engine::set::{Flag, Set};
 use crate::engine::{Alone, Worker};
 use crate::structure::BASE_LEVEL;
-
-/// How long the others are kept waiting for one that is slow to stand aside.
-const PATIENCE: Duration = Duration::from_millis(2);
 
 /// How many shards are merged while the others stand aside: under a millisecond of work.
 const MERGED: u64 = 16 << 10;
@@ -74,6 +71,7 @@ impl Index {
             set.lower(Flag::Nominated);
             if !worker.forget_if_empty(&alone, &set) {
                 worker.rescale(&alone, &set);
+                worker.engine.catalog.sub_bytes(set.filter().map_or(0, |it| it.discard(&alone)));
                 expiry.review(&set);
                 let address = Arc::as_ptr(&set).addr();
                 self.merging.entry(address).or_insert(Merge { set, progress: None });

@@ -2,6 +2,7 @@
 
 mod burial;
 mod expiry;
+mod filters;
 #[allow(unsafe_code)]
 mod index;
 mod schedule;
@@ -11,12 +12,16 @@ use std::time::Duration;
 
 use self::burial::Burial;
 use self::expiry::Expiry;
+use self::filters::Filters;
 use self::index::Index;
 use super::Engine;
 use super::worker::Thread;
 
 /// How many members one slice visits, and how many shards it opens.
 const SLICE: usize = 1024;
+
+/// How long the others are kept waiting for one that is slow to stand aside.
+const PATIENCE: Duration = Duration::from_millis(2);
 
 /// How soon there is more to do.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,6 +36,7 @@ pub(crate) struct Chores {
     thread: Thread,
     expiry: Expiry,
     index: Index,
+    filters: Filters,
     burial: Burial,
 }
 
@@ -39,8 +45,8 @@ impl Chores {
     pub const TICK: Duration = Duration::from_millis(50);
 
     pub fn new(engine: &Arc<Engine>) -> Self {
-        let (expiry, index, burial) = Default::default();
-        Self { thread: Thread::new(engine), expiry, index, burial }
+        let (expiry, index, filters, burial) = Default::default();
+        Self { thread: Thread::new(engine), expiry, index, filters, burial }
     }
 
     /// Works until nothing is left that is due.
@@ -57,6 +63,7 @@ impl Chores {
         let worker = &mut self.thread.worker();
         let pace = (self.expiry.run(worker))
             .max(self.index.run(worker, &mut self.expiry))
+            .max(self.filters.run(worker))
             .max(self.burial.run(worker, &mut self.expiry));
         // While it is busy, this thread reclaims in full batches like any other.
         match pace {
