@@ -224,4 +224,9 @@ impl Store {
     pub(crate) fn budget(&self) -> Option<&Arc<Budget>> {
         self.0.budget.as_ref()
     }
+
+    #[cfg(all(test, not(shuttle)))]
+    pub(crate) fn engine(&self) -> &Arc<Engine> {
+        &self.0.engine
+    }
 }
