@@ -163,10 +163,10 @@ impl<L: Link> Heads<L> {
         let Some(directory) = self.0.directory() else { return added };
         loop {
             let level = directory.level.load(Acquire);
-            if 1 << level >= wanted || level == MAX_LEVEL.into() {
+            if 1 << level >= wanted || level == u64::from(MAX_LEVEL) {
                 return added;
             }
-            if level >= BASE_LEVEL.into() {
+            if level >= u64::from(BASE_LEVEL) {
                 // SAFETY: zeros are null pointers and null links.
                 unsafe {
                     added += install(&directory.segments, Layout::new::<Segments>(), drop);

@@ -10,7 +10,7 @@ use std::time::Duration;
 use eraset_store::{IfPresent, Item, Shards, Store, Structure};
 use fastrand::Rng;
 
-use crate::history::{Event, History};
+use crate::history::{Call, Event, History, is_linearizable};
 use crate::semantics::scan;
 use crate::{Pair, effort, fill, flush_until, seed};
 
@@ -110,6 +110,34 @@ pub fn histories_are_linearizable(pair: &Pair) {
         });
         history.assert_linearizable();
     }
+}
+
+/// The checker that the case above relies on, against a trial of every order.
+pub fn the_checker_agrees_with_brute_force() {
+    fn fits(calls: &[Call], held: Option<u64>) -> bool {
+        let may_lead = |call: &Call| calls.iter().all(|other| call.began < other.ended);
+        calls.is_empty()
+            || (0..calls.len()).filter(|&first| may_lead(&calls[first])).any(|first| {
+                let mut rest = calls.to_vec();
+                rest.remove(first).event.apply(held).is_some_and(|held| fits(&rest, held))
+            })
+    }
+
+    let (mut rng, mut verdicts) = (Rng::with_seed(seed()), [0; 2]);
+    for _ in 0..5000 {
+        let calls = [0, 2, 4, 6, 8].map(|began| {
+            let (value, flag) = (rng.u64(..2), rng.bool());
+            let event = match rng.u8(..3) {
+                0 => Event::Get(flag.then_some(value)),
+                1 => Event::Remove { was_present: flag },
+                _ => Event::Add { value, replace: rng.bool(), was_absent: flag },
+            };
+            Call { began, ended: began + 1 + 2 * rng.u64(..4), event }
+        });
+        assert_eq!(is_linearizable(&calls), fits(&calls, None), "{calls:?}");
+        verdicts[usize::from(is_linearizable(&calls))] += 1;
+    }
+    assert!(verdicts.iter().all(|&count| count > 100), "{verdicts:?}");
 }
 
 pub fn a_replaced_member_is_never_absent(pair: &Pair) {

@@ -45,11 +45,16 @@ fn main() -> ExitCode {
         reclamation::large_nodes_trigger_a_scan_by_their_bytes,
         reclamation::the_allocator_gets_everything_back,
     ];
-    let failed = [run(&waiting, 16), run(&busy, 1)].iter().any(Conclusion::has_failed);
+    let checker = Trial::test("the_checker_agrees_with_brute_force", || {
+        concurrent::the_checker_agrees_with_brute_force();
+        Ok(())
+    });
+    let waiting = trials(&waiting).into_iter().chain([checker]).collect();
+    let failed = [run(waiting, 16), run(trials(&busy), 1)].iter().any(Conclusion::has_failed);
     if failed { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }
 
-fn run(cases: &[Case], at_once: usize) -> Conclusion {
+fn trials(cases: &[Case]) -> Vec<Trial> {
     let mut trials = Vec::new();
     for pair in pairs() {
         for &(case, run) in cases {
@@ -60,6 +65,10 @@ fn run(cases: &[Case], at_once: usize) -> Conclusion {
             }));
         }
     }
+    trials
+}
+
+fn run(trials: Vec<Trial>, at_once: usize) -> Conclusion {
     let mut arguments = Arguments::from_args();
     arguments.test_threads = Some(at_once);
     libtest_mimic::run(&arguments, trials)
