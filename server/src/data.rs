@@ -7,8 +7,8 @@ use eraset_cluster::{Node, Tenure};
 use eraset_store::disk::Monitor;
 use eraset_store::{Store, SyncError};
 
-use crate::cluster;
 use crate::error::Result;
+use crate::{cluster, group_commit};
 
 /// What [`Starting::load`](crate::Starting::load) waits for. Make it from a [`Store`], or with
 /// [`Data::replicated`].
@@ -49,7 +49,9 @@ impl Data {
     /// Waits until the outcome of the commands since [`Self::tenure`] may be shown to the client.
     pub(crate) async fn settle(&self, tenure: Option<Tenure>, wrote: bool) -> Result<()> {
         match (&self.node, tenure) {
-            (None, _) if wrote => Ok(self.store.synced().await?),
+            (None, _) if wrote && self.store.is_durable() => {
+                Ok(group_commit::synced(&self.store).await?)
+            }
             (None, _) => Ok(()),
             (Some(node), Some(tenure)) if node.settle(tenure).await.is_ok() => Ok(()),
             (Some(_), _) => Err(cluster::lost(wrote)),

@@ -23,6 +23,7 @@ mod config;
 mod data;
 mod error;
 mod faults;
+mod group_commit;
 mod metrics;
 mod net;
 mod redis;
