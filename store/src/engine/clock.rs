@@ -3,6 +3,7 @@
 
 use std::cell::Cell;
 use std::num::NonZeroU64;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 /// Milliseconds since 1970.
@@ -10,6 +11,8 @@ pub(crate) type Deadline = NonZeroU64;
 
 #[derive(Default)]
 pub(crate) struct Clock {
+    /// Whether the data may pass to a store with another clock.
+    is_one_of_several: AtomicBool,
     #[cfg(test)]
     skew: std::sync::atomic::AtomicI64,
 }
@@ -21,6 +24,10 @@ impl Clock {
         #[cfg(test)]
         let now = now.saturating_add_signed(self.skew.load(std::sync::atomic::Ordering::SeqCst));
         now
+    }
+
+    pub fn expect_others(&self) {
+        self.is_one_of_several.store(true, Relaxed);
     }
 
     #[cfg(test)]
@@ -51,6 +58,12 @@ impl<'a> Moment<'a> {
         let now = self.reading.get().unwrap_or_else(|| self.clock.now());
         self.reading.set(Some(now));
         now
+    }
+
+    /// Whether an answer may leave out what has expired and is not yet removed. If a slower clock
+    /// took over, that would come back.
+    pub fn is_final(self) -> bool {
+        !self.clock.is_one_of_several.load(Relaxed)
     }
 
     #[inline]

@@ -216,7 +216,9 @@ impl Set {
 
     /// Whether it is known, without a look at them, that all its members have expired.
     pub fn is_spent(&self, moment: Moment) -> bool {
-        self.is_timed() && u64::from(self.horizon.load(Acquire)) <= moment.now() / 1000
+        self.is_timed()
+            && moment.is_final()
+            && u64::from(self.horizon.load(Acquire)) <= moment.now() / 1000
     }
 
     /// It includes members that have expired and are not yet removed.
@@ -228,7 +230,8 @@ impl Set {
 
     /// Its size, unless it is known to have expired, as a whole or member by member.
     pub fn live_size(&self, moment: Moment) -> u64 {
-        if self.is_spent(moment) || moment.is_past(self.deadline()) { 0 } else { self.size() }
+        let is_past = moment.is_past(self.deadline()) && moment.is_final();
+        if is_past || self.is_spent(moment) { 0 } else { self.size() }
     }
 
     #[inline]

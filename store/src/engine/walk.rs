@@ -12,7 +12,8 @@ use crate::structure::{Copied, Key, Reach};
 /// How many shards one slice may cross, however empty they are.
 const SLICE_SHARDS: u64 = 8192;
 
-/// How many expired members a search for a live one removes. It only skims the rest.
+/// How many expired members a search for a live one removes. It only skims the rest, or in a
+/// replicated store takes them for alive until the janitor has come.
 const MOST_REMOVALS: usize = 512;
 
 impl Reach {
@@ -114,7 +115,10 @@ impl Worker<'_> {
         let mut removals = 0..MOST_REMOVALS;
         let find_alive = |worker: &mut Self, node: &mut Copied| {
             let is_alive = !worker.moment.is_past(node.summary.deadline)
-                || removals.next().is_some() && worker.is_alive(set, node);
+                || match removals.next() {
+                    Some(_) => worker.is_alive(set, node),
+                    None => !worker.moment.is_final(),
+                };
             if is_alive { Break(()) } else { Continue(()) }
         };
         self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()

@@ -78,6 +78,12 @@ impl Stream {
         worker.bind_all(&alone);
     }
 
+    /// Says that a store with another clock may lead after this one. From now on an answer shows
+    /// something as expired only if it is removed, so that a slower clock cannot bring it back.
+    pub fn expect_other_clocks(&self) {
+        self.0.clock.expect_others();
+    }
+
     /// Says which writes to refuse from now on.
     pub fn set_health(&self, health: Health) {
         self.0.backlog.set_health(health);

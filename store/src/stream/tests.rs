@@ -186,3 +186,42 @@ fn the_bytes_of_format_2_stay_as_they_are() {
         assert_eq!(open(follow).stream().applier().apply(malformed), Err(Malformed));
     }
 }
+
+#[test]
+fn what_an_answer_has_shown_as_expired_is_gone_under_a_slower_clock_too() {
+    type Question = fn(&mut Keys) -> bool;
+    let is_gone: [Question; 7] = [
+        |keys| !keys.contains(b"s", b"0").unwrap(),
+        |keys| keys.size(b"s").unwrap() == 0,
+        |keys| keys.kind(b"s").is_none(),
+        |keys| keys.sets(None, 1).is_empty(),
+        |keys| keys.scan_keys(0, 10).1.is_empty(),
+        |keys| keys.random_members(b"s", 1, true).unwrap().is_empty(),
+        |keys| {
+            let page = keys.page(b"s", None, 10, 100).unwrap();
+            page.entries.is_empty() && page.next.is_none()
+        },
+    ];
+    let mut times_gone = 0;
+    for (members, expires_whole) in [(3, false), (2000, false), (3, true)] {
+        for (number, is_gone) in is_gone.iter().enumerate() {
+            let mut leader = Rig::new();
+            let stream = Stream::new(leader.engine.clone());
+            stream.expect_other_clocks();
+            stream.lead();
+            leader.fill("s", 0..members, if expires_whole { Expiry::Never } else { seconds(1000) });
+            if expires_whole {
+                leader.keys().expire(b"s", seconds(1000), ExpireIf::default()).unwrap();
+            }
+            leader.engine.clock.step(2_000_000);
+            if is_gone(&mut leader.keys()) {
+                let successor = open(follow);
+                successor.stream().applier().apply(&next_round(&mut stream.reader())).unwrap();
+                successor.stream().lead();
+                assert!(is_gone(&mut successor.session().keys()), "{number} of {members}");
+                times_gone += 1;
+            }
+        }
+    }
+    assert!(times_gone >= 14, "{times_gone}");
+}
