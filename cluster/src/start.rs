@@ -80,6 +80,7 @@ pub fn start(
 
 fn open(store: &Store, path: &Path) -> Result<(Directory, Stream), DirectoryError> {
     let stream = store.stream();
+    stream.expect_other_clocks();
     stream.follow(no_leader("this node is not the leader"));
     Ok((Directory::open(path, Role::Cluster)?, stream))
 }
@@ -92,7 +93,8 @@ async fn assemble(
 ) -> io::Result<Arc<Shared>> {
     let timing = Timing::new(config.election_timeout);
     let identity = Arc::new(Identity::open(&directory, &config.name)?);
-    let (log, machine) = storage::open(&directory, &stream)?;
+    let (mut log, machine) = storage::open(&directory, &stream)?;
+    log.check_vote().await?;
     let (checkpoints, applied) = (machine.checkpoints.clone(), machine.whole.clone());
     let links = Arc::new(Links::new(&config, identity.clone(), timing));
 

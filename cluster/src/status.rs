@@ -2,7 +2,7 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use eraset_store::SyncError;
+use eraset_store::{Fault, SyncError};
 use openraft::ServerState;
 
 use crate::shared::{Shared, no_leader};
@@ -114,7 +114,9 @@ pub fn status(shared: &Shared) -> Status {
 
 /// Whether requests work here, and this node would count if another were lost.
 pub fn readiness(shared: &Shared) -> Result<(), SyncError> {
-    if shared.office.enter().is_some() {
+    if shared.directory.monitor().status().failing {
+        return Err(SyncError::new(Fault::Failing, "this node cannot write its log"));
+    } else if shared.office.enter().is_some() {
         return Ok(());
     }
     let view = shared.view.borrow().clone();

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use eraset_cluster::{Node, Tenure};
 use eraset_store::disk::Monitor;
-use eraset_store::{Store, SyncError};
+use eraset_store::{Store, SyncError, WriteError};
 
 use crate::error::Result;
 use crate::{cluster, group_commit};
@@ -31,10 +31,11 @@ impl Data {
 
     /// Fails, with the cause, unless both reads and writes work.
     pub(crate) fn ready(&self) -> Result<()> {
-        match &self.node {
-            Some(node) if node.tenure().is_err() => Ok(node.ready()?),
-            _ => Ok(self.store.writable()?),
+        if let Some(node) = &self.node {
+            node.ready().map_err(WriteError::Disk)?;
         }
+        // The store of a node that follows takes no writes of its own.
+        if self.tenure().is_ok() { Ok(self.store.writable()?) } else { Ok(()) }
     }
 
     pub(crate) fn disk(&self) -> Monitor {

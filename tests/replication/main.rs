@@ -1,5 +1,6 @@
 //! Clusters of real processes on loopback.
 
+mod disks;
 mod failover;
 mod faults;
 mod forming;

@@ -9,7 +9,7 @@ use std::process::{self, Command, Output};
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::thread;
 
-use rustix::process::Signal;
+use rustix::process::{Pid, Signal};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -134,6 +134,10 @@ impl Cluster {
 
     pub fn signal(&self, node: usize, signal: Signal) {
         self.nodes[node].server.as_ref().unwrap().process.signal(signal);
+    }
+
+    pub fn pid(&self, node: usize) -> Pid {
+        Pid::from_child(&self.nodes[node].server.as_ref().unwrap().process.0)
     }
 
     /// Ends a node, which must not have died by itself.

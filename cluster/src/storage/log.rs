@@ -66,6 +66,19 @@ impl RaftLog {
         self.0.state.lock().unwrap()
     }
 
+    /// A node votes in a term before it takes any of its entries. One whose vote is missing could
+    /// vote twice.
+    pub async fn check_vote(&mut self) -> io::Result<()> {
+        let vote = self.read_vote().await.map_err(io::Error::other)?.unwrap_or_default();
+        let last = self.get_log_state().await.map_err(io::Error::other)?.last_log_id;
+        match last.is_none_or(|last| last.leader_id.term <= vote.leader_id.term) {
+            true => Ok(()),
+            false => {
+                Err(io::Error::other("the file of its vote is missing, or older than its log"))
+            }
+        }
+    }
+
     /// A running count of bytes.
     pub fn written(&self) -> u64 {
         self.state().written
