@@ -83,6 +83,17 @@ export async function call(...request) {
 }
 
 /**
+ * Why the server is not ready, in its own words. It is empty if the server is ready, or is silent.
+ * @returns {Promise<string>}
+ */
+export function readTrouble() {
+  return send("GET", "readyz").then(
+    () => "",
+    (error) => (error instanceof Refusal ? `The server is not ready: ${error.message}.` : ""),
+  );
+}
+
+/**
  * A sentence on why a request failed.
  * @param {unknown} error
  * @returns {string}

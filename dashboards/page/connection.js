@@ -3,7 +3,7 @@
 import { Refusal, explain, hasToken, setToken } from "./api.js";
 import { find, setText, show } from "./dom.js";
 
-const LABELS = { live: "Live", gone: "Server is gone", locked: "Token needed" };
+const LABELS = { live: "Live", gone: "No answer", locked: "Token needed" };
 
 /** @param {keyof typeof LABELS} state */
 function enter(state) {
@@ -19,8 +19,11 @@ export function showLive() {
   enter("live");
 }
 
-/** @param {unknown} error why the server could not be read */
-export function showFailure(error) {
+/**
+ * @param {unknown} error why the server could not be read
+ * @param {string} trouble why it is not ready, if it says
+ */
+export function showFailure(error, trouble) {
   if (error instanceof Refusal && error.status === 401) {
     enter("locked");
     setText("token-error", hasToken() ? "The server did not accept that token." : "");
@@ -29,7 +32,10 @@ export function showFailure(error) {
     input.focus();
   } else {
     enter("gone");
-    setText("outage", `${explain(error)} This page keeps trying, and resumes when it is back.`);
+    setText(
+      "outage",
+      `${trouble || explain(error)} This page keeps trying, and resumes when it is back.`,
+    );
   }
 }
 

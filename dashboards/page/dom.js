@@ -37,6 +37,20 @@ export function setText(id, text) {
 }
 
 /**
+ * Leaves children that read the same alone, so that they keep the focus.
+ * @param {string} id
+ * @param {HTMLElement[]} children
+ */
+export function setChildren(id, children) {
+  const { children: old } = find(id, HTMLElement);
+  children.forEach((child, index) => {
+    if (!old[index]) find(id, HTMLElement).append(child);
+    else if (!old[index].isEqualNode(child)) old[index].replaceWith(child);
+  });
+  while (old.length > children.length) old[children.length].remove();
+}
+
+/**
  * @param {string} id
  * @param {boolean} shown
  */

@@ -1,12 +1,14 @@
 // Reads the server twice a second and hands what it read to each part of the page.
 
-import { call, send } from "./api.js";
+import { Refusal, call, readTrouble, send } from "./api.js";
 import { Chart } from "./chart.js";
 import { awaitsToken, onToken, showFailure, showLive } from "./connection.js";
 import { Experiment, readChurn } from "./experiment.js";
 import { FIGURES } from "./figures.js";
 import { startMembers } from "./members.js";
 import { showScheme } from "./scheme.js";
+import { showService } from "./service.js";
+import { refreshLargestSets } from "./sets.js";
 import { Timeline, read } from "./timeline.js";
 
 const POLL_MS = 500;
@@ -21,22 +23,30 @@ async function readServer() {
   const status = await call("GET", "v1/status");
   const churn = status.faults ? await readChurn() : null;
   const metrics = await (await send("GET", "metrics")).text();
-  return { status, churn, reading: read(metrics, performance.now() / 1000) };
+  const reading = read(metrics, performance.now() / 1000);
+  const cluster = reading.replication.role === "alone" ? null : await call("GET", "v1/cluster");
+  return { status, churn, reading, cluster, trouble: reading.ready ? "" : await readTrouble() };
 }
 
 /** @returns {Promise<void>} */
 function poll() {
   return readServer().then(
-    ({ status, churn, reading }) => {
+    ({ status, churn, reading, cluster, trouble }) => {
       timeline.add(reading);
       showLive();
       showScheme(status);
       experiment.update(timeline, churn);
+      showService(timeline.points, cluster, trouble);
+      // Without a leader, the page's own requests would be counted among the errors.
+      if (cluster?.leader !== null) refreshLargestSets();
       for (const chart of charts) chart.draw(timeline.points);
     },
-    (error) => {
+    async (error) => {
       timeline.interrupt();
-      showFailure(error);
+      // A server that is loading its data lets requests wait, and answers only its probes.
+      const waited =
+        error instanceof Refusal ? error.status === 503 : error.name === "TimeoutError";
+      showFailure(error, waited ? await readTrouble() : "");
     },
   );
 }

@@ -1,10 +1,10 @@
 // The panel that adds, looks up, removes and lists members.
 
-import { Refusal, call, explain } from "./api.js";
+import { call, explain } from "./api.js";
 import { create, find, setText, show } from "./dom.js";
 import { duration, plural } from "./format.js";
 
-/** @typedef {{ member: string, value?: string, ttl_ms?: number }} Entry */
+/** @typedef {{ ttl_ms?: number }} Entry also has the fields that `textOf` reads */
 /** @typedef {{ member: string, value?: string, ttl?: string }} NewEntry */
 
 const PAGE_SIZE = 20;
@@ -23,19 +23,30 @@ const pathOf = (set) => `v1/sets/${encodeURIComponent(set)}`;
 const fitsInPath = (name) => name !== "." && name !== "..";
 
 /** @param {string} text */
-const clip = (text) =>
+export const clip = (text) =>
   text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text;
 
 /** @param {string} text */
 const quote = (text) => `“${clip(text)}”`;
 
 /**
+ * A field of a reply, which is in base64 if its bytes are not text.
+ * @param {Record<string, unknown>} reply
+ * @param {"name" | "member" | "value"} name
+ * @returns {string}
+ */
+export function textOf(reply, name) {
+  const encoded = reply[`${name}_base64`];
+  return encoded ? `${encoded} (base64)` : String(reply[name] ?? "");
+}
+
+/**
  * Runs a batch of one, whose body can carry any member.
  * @param {string} set
- * @param {"add" | "remove" | "contains"} operation
+ * @param {"add" | "remove" | "get"} operation
  * @param {string | NewEntry} member
  * @param {object} [options]
- * @returns {Promise<boolean>}
+ * @returns {Promise<any>}
  */
 async function apply(set, operation, member, options) {
   const body = { members: [member], ...options };
@@ -57,27 +68,13 @@ const ACTIONS = {
   },
 
   async lookUp(set, { member }) {
-    const entry = await lookUp(set, member);
-    if (!entry) return `${quote(member)} is not in ${quote(set)}.`;
-    const value = entry.value === undefined ? "" : `, with the value ${quote(entry.value)}`;
+    const entry = await apply(set, "get", member);
+    if (!entry.present) return `${quote(member)} is not in ${quote(set)}.`;
+    const value = textOf(entry, "value") && `, with the value ${quote(textOf(entry, "value"))}`;
     const expiry = entry.ttl_ms ? `, for another ${duration(entry.ttl_ms / 1000)}` : "";
     return `${quote(member)} is in ${quote(set)}${value}${expiry}.`;
   },
 };
-
-/**
- * @param {string} set
- * @param {string} member
- * @returns {Promise<Partial<Entry> | null>}
- */
-async function lookUp(set, member) {
-  if (!(await apply(set, "contains", member))) return null;
-  if (!fitsInPath(member)) return {};
-  return call("GET", `${pathOf(set)}/members/${encodeURIComponent(member)}`).catch((error) => {
-    if (error instanceof Refusal && error.status === 404) return null;
-    throw error;
-  });
-}
 
 /**
  * Shows the first page of a set, or appends the page at `cursor`.
@@ -94,8 +91,9 @@ async function list(set, cursor) {
   ]);
   const rows = find("rows", HTMLElement);
   if (!cursor) rows.replaceChildren();
-  for (const { member, value = "", ttl_ms } of members) {
-    const cells = [member, value, ttl_ms ? duration(ttl_ms / 1000) : ""];
+  for (const entry of members) {
+    const expiry = entry.ttl_ms ? duration(entry.ttl_ms / 1000) : "";
+    const cells = [textOf(entry, "member"), textOf(entry, "value"), expiry];
     rows.append(create("tr", "", ...cells.map((text) => create("td", "", clip(text)))));
   }
   show("listing", rows.childElementCount > 0);
@@ -124,10 +122,20 @@ function answer(set, action) {
     .then((text) => setText("answer", text));
 }
 
+/**
+ * Lists a set, and readies the form for a lookup in it.
+ * @param {string} set
+ */
+export function browse(set) {
+  find("set", HTMLInputElement).value = set;
+  find("member", HTMLInputElement).focus();
+  answer(set, list);
+}
+
 export function startMembers() {
   find("member-form", HTMLFormElement).addEventListener("submit", (event) => {
     event.preventDefault();
-    const action = ACTIONS[event.submitter?.getAttribute("value") ?? "add"];
+    const action = ACTIONS[event.submitter?.getAttribute("value") ?? "lookUp"];
     const entry = {
       member: field("member"),
       value: field("value") || undefined,

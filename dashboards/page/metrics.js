@@ -33,6 +33,18 @@ export function total(samples, name) {
 }
 
 /**
+ * A metric's value for each value of one label.
+ * @param {Sample[]} samples
+ * @param {string} name
+ * @param {string} label
+ * @returns {Map<string, number>}
+ */
+export function byLabel(samples, name, label) {
+  const series = samples.filter((sample) => sample.name === name);
+  return new Map(series.map(({ labels, value }) => [labels[label], value]));
+}
+
+/**
  * The sum of a histogram over all its labels.
  * @param {Sample[]} samples
  * @param {string} name

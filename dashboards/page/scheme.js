@@ -21,10 +21,13 @@ const ROBUSTNESS = {
   },
   "not-robust": {
     name: "Not robust",
-    meaning: "One stalled thread makes retired nodes grow without limit.",
+    meaning: "One stalled thread can make retired nodes grow without limit.",
     expectation: "Expect retired nodes to climb for as long as the stall lasts.",
   },
 };
+
+/** Schemes whose worst case the churn does not provoke. */
+const UNPROVOKED = new Set(["rc"]);
 
 /**
  * @param {Status} status
@@ -58,13 +61,26 @@ function properties({ easy, robustness, widely_applicable: applicable }) {
  * @param {Status} status
  * @returns {string}
  */
-function price({ robustness, widely_applicable: applicable }) {
+function price({ scheme, robustness, widely_applicable: applicable }) {
+  if (UNPROVOKED.has(scheme)) {
+    return "The scheme keeps every removed node that can be reached from the one that thread holds.";
+  }
   if (robustness === "not-robust") {
     return "The scheme cannot tell which nodes that thread may still read, so it keeps them all.";
   }
   return applicable
     ? "The scheme frees nodes anyway. The price: it may send that thread back to start again."
     : "The scheme keeps only what that thread reserved. The price: it suits fewer structures.";
+}
+
+/**
+ * @param {Status} status
+ * @returns {string}
+ */
+function expectation({ scheme, robustness }) {
+  return UNPROVOKED.has(scheme)
+    ? `Expect retired nodes to stay low, as this churn does not provoke the worst case. The first execution of “eraset theorem --schemes ${scheme}” does.`
+    : ROBUSTNESS[robustness].expectation;
 }
 
 let described = "";
@@ -78,6 +94,7 @@ export function showScheme(status) {
     `up ${duration(status.uptime_seconds)}`,
   ];
   setText("facts", facts.join(" · "));
+  document.body.dataset.faults = String(status.faults);
   if (described === status.scheme) return;
   described = status.scheme;
 
@@ -86,7 +103,7 @@ export function showScheme(status) {
   document.title = `${status.scheme} · eraset`;
   setText("title", status.title);
   setText("sacrifice", `${status.scheme.toUpperCase()} gives up ${lacking.join(" and ")}.`);
-  setText("expectation", ROBUSTNESS[status.robustness].expectation);
+  setText("expectation", expectation(status));
   setText("price", price(status));
   setText("bound", status.bound);
   find("properties", HTMLElement).replaceChildren(

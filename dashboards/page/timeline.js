@@ -1,6 +1,6 @@
 // The last two minutes of readings, and the rates between them.
 
-import { histogram, parse, quantile, total } from "./metrics.js";
+import { byLabel, histogram, parse, quantile, total } from "./metrics.js";
 
 const KEPT_SECONDS = 120;
 const RATE_SECONDS = 1.5;
@@ -15,22 +15,46 @@ const LATENCY_SECONDS = 5;
  */
 export function read(text, time) {
   const samples = parse(text);
-  // Scraping and filling the churn's set are slow by nature, and say nothing about the service.
-  const served = samples.filter(({ labels }) => /^\/v1\/(?!faults)/.test(labels.route));
+  // Scraping, ranking the sets and filling the churn's set are slow by nature, and say nothing
+  // about the service.
+  const served = samples.filter(({ labels }) => /^\/v1\/(?!faults|sets$)/.test(labels.route));
+  const sum = (/** @type {string} */ name) => total(samples, `eraset_${name}`);
+  const roles = [...byLabel(samples, "eraset_cluster_role", "role")];
   return {
     time,
     started: total(samples, "process_start_time_seconds"),
-    stalled: total(samples, "eraset_stalled_threads"),
-    active: total(samples, "eraset_active_nodes"),
-    retired: total(samples, "eraset_retired_nodes"),
-    retirements: total(samples, "eraset_node_retirements_total"),
-    reclamations: total(samples, "eraset_node_reclamations_total"),
+    stalled: sum("stalled_threads"),
+    active: sum("active_nodes"),
+    retired: sum("retired_nodes"),
+    retirements: sum("node_retirements_total"),
+    reclamations: sum("node_reclamations_total"),
     residentBytes: total(samples, "process_resident_memory_bytes"),
-    retiredBytes: total(samples, "eraset_retired_bytes"),
-    pooledBytes: total(samples, "eraset_pooled_bytes"),
-    operations: total(samples, "eraset_operations_total"),
-    restarts: total(samples, "eraset_restarts_total"),
+    retiredBytes: sum("retired_bytes"),
+    pooledBytes: sum("pooled_bytes"),
+    operations: sum("operations_total"),
+    restarts: sum("restarts_total"),
     latencies: histogram(served, "eraset_http_request_duration_seconds"),
+    ready: sum("ready") === 1,
+    heldBytes:
+      sum("active_bytes") + sum("retired_bytes") + sum("pooled_bytes") + sum("index_bytes"),
+    limitBytes: sum("memory_limit_bytes"),
+    errors: byLabel(samples, "eraset_errors_total", "code"),
+    disk: {
+      durable: sum("durable") === 1,
+      full: sum("disk_full") === 1,
+      failing: sum("disk_failing") === 1,
+      freeBytes: sum("disk_free_bytes"),
+      logBytes: sum("disk_log_bytes"),
+      checkpointBytes: sum("disk_checkpoint_bytes"),
+      checkpointTime: sum("disk_last_checkpoint_timestamp_seconds"),
+      syncs: histogram(samples, "eraset_disk_sync_seconds"),
+    },
+    replication: {
+      role: roles.find(([, holds]) => holds === 1)?.[0] ?? "alone",
+      term: sum("cluster_term"),
+      lag: sum("cluster_lag_entries"),
+      elections: sum("cluster_elections_total"),
+    },
   };
 }
 

@@ -43,6 +43,8 @@ pub const PAGE: &[Asset] = &[
     asset!("metrics.js", SCRIPT),
     asset!("page.css", CSS),
     asset!("scheme.js", SCRIPT),
+    asset!("service.js", SCRIPT),
+    asset!("sets.js", SCRIPT),
     asset!("story.js", SCRIPT),
     asset!("theme.css", CSS),
     asset!("timeline.js", SCRIPT),

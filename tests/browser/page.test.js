@@ -69,6 +69,7 @@ test("each scheme shows the property that it gives up", async (t) => {
   for (const [scheme, lacking, expectation] of [
     ["ibr", "Not widely applicable", "then level off"],
     ["vbr", "Not easy to integrate", "to stay low"],
+    ["rc", "Not robust", "does not provoke the worst case"],
   ]) {
     const { page } = await open(t, (await serve(t, ["--scheme", scheme])).url);
     await see(page, expectation);
@@ -125,6 +126,8 @@ test("the keyboard alone runs the experiment and adds a member", async (t) => {
     await see(page, outcome);
   }
   await press("Tab", "Tab", "f", "i", "g", "Enter");
+  await see(page, "“fig” is not in “fruit”.");
+  await press("Tab", "Tab", "Tab", "Tab", "Enter");
   await see(page, "Added “fig”.");
   assert.deepEqual(errors, []);
 });
