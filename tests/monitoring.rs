@@ -1,13 +1,21 @@
 //! The files of `eraset dashboards`, run by the real Prometheus.
 
+#[allow(dead_code, reason = "these tests only start and kill nodes")]
+#[path = "replication/nodes.rs"]
+mod nodes;
+#[allow(dead_code, reason = "`nodes` needs it")]
+#[path = "replication/relay.rs"]
+mod relay;
 mod support;
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::Path;
 use std::process::Command;
 use std::thread;
 use std::time::Duration;
 
+use nodes::Cluster;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 use support::{Client, Process, Server, eraset, eventually};
@@ -47,7 +55,7 @@ struct Prometheus {
 
 impl Prometheus {
     /// Runs the shipped configuration with only its targets changed: one server for each job.
-    fn scraping(files: &Path, servers: [&Server; 2]) -> Self {
+    fn scraping(files: &Path, servers: [&Client; 2]) -> Self {
         let config = files.join("prometheus/prometheus.yml");
         let mut servers = servers.into_iter();
         let retarget = |line: &str| match line.split_once("targets:") {
@@ -165,6 +173,62 @@ fn garbage_alert_fires_for_ebr_alone_and_every_query_has_data() {
 
     ebr.delete("/v1/faults/stalls");
     await_under_load("absent(ALERTS)");
+}
+
+#[test]
+#[ignore = "needs prometheus"]
+fn a_clusters_panels_have_data_and_its_last_node_alerts_that_it_has_no_leader() {
+    let files = written_files();
+    let mut cluster = Cluster::plan(3, &["--max-memory=4GiB"]).started();
+    let (leader, follower) = (cluster.leader(), cluster.follower());
+    let prometheus = Prometheus::scraping(files.path(), [&cluster[leader], &cluster[follower]]);
+    let is_true = |query: &str| !prometheus.query(query).is_empty();
+    eventually("both nodes have been scraped twice at work", || {
+        for (node, method) in [(leader, "PUT"), (follower, "DELETE")] {
+            cluster.insist(node, method, "/v1/sets/s/members/m", "");
+        }
+        thread::sleep(Duration::from_millis(100));
+        is_true("count(rate(eraset_disk_sync_seconds_count[15s]) > 0) == 2")
+    });
+    let server = dashboard(files.path(), "server");
+    for node in [leader, follower] {
+        prometheus.assert_draws(&server["panels"], "$instance", cluster[node].address(), 1);
+    }
+    assert!(!is_true(r#"ALERTS{alertname="ErasetNoLeader", alertstate="firing"}"#));
+
+    cluster.others(leader).into_iter().for_each(|node| cluster.kill(node));
+    let instance = cluster[leader].address();
+    let alert = r#"alertname="ErasetNoLeader", alertstate="firing""#;
+    eventually("it fires", || is_true(&format!("ALERTS{{{alert}, instance={instance:?}}}")));
+}
+
+#[test]
+fn every_metric_of_a_panel_or_an_alert_exists_in_every_mode() {
+    let files = written_files();
+    let mut text = fs::read_to_string(files.path().join("prometheus/rules.yml")).unwrap();
+    text.extend(["server", "schemes"].map(|name| dashboard(files.path(), name).to_string()));
+    let words = text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_' && c != ':');
+    let used: BTreeSet<_> =
+        words.filter(|word| word.starts_with("eraset_") || word.starts_with("process_")).collect();
+    assert!(used.contains("eraset_disk_sync_seconds_bucket"), "{used:?}");
+    let has_all = |mode: &str, server: &Client| {
+        let metrics = server.get("/metrics").text;
+        let names: BTreeSet<_> =
+            metrics.lines().filter_map(|line| line.split([' ', '{']).next()).collect();
+        let missing: Vec<_> = used.difference(&names).collect();
+        assert!(missing.is_empty(), "{mode} lacks {missing:?}");
+    };
+
+    has_all("a server in memory", &Server::start(&[]));
+    let data = files.path().join("data");
+    let flags = ["--data-dir", data.to_str().unwrap(), "--redis-listen", "127.0.0.1:0"];
+    has_all("a durable server", &Server::start(&flags));
+    let mut cluster = Cluster::plan(2, &[]);
+    cluster.start(0);
+    has_all("a blank node", &cluster[0]);
+    cluster.start(1);
+    has_all("a leader", &cluster[cluster.leader()]);
+    has_all("a follower", &cluster[cluster.follower()]);
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod faults;
 mod forming;
 mod membership;
 mod nodes;
+mod proxies;
 mod relay;
 mod requests;
 #[path = "../support/mod.rs"]

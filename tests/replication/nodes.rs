@@ -18,7 +18,7 @@ use crate::support::{Client, Reply, Server, eraset, eventually};
 
 /// A node comes back on the ports that it had. These lie below those that the system hands out, so
 /// that no connection takes one meanwhile.
-fn fixed_address() -> SocketAddr {
+pub fn fixed_address() -> SocketAddr {
     static TAKEN: AtomicU16 = AtomicU16::new(0);
     let first = 10_000 + (process::id() % 40) as u16 * 500;
     loop {
