@@ -117,6 +117,21 @@ fn an_empty_body_gets_the_continue_that_it_expects() {
 }
 
 #[test]
+fn a_refusal_comes_in_place_of_continue_except_to_java() {
+    let server = Server::start(&[]);
+    let head = |agent| {
+        let expecting = "host: localhost\r\nexpect: 100-continue\r\ncontent-length: 1";
+        format!("PUT {A}?ttl=3 HTTP/1.1\r\n{expecting}\r\nuser-agent: {agent}\r\n\r\n")
+    };
+    assert_eq!(Wire::open(&server, &head("curl/8.5.0")).reply().status, 400);
+
+    let mut java = Wire::open(&server, &head("Java-http-client/17.0.15"));
+    assert_eq!(java.reply().status, 100);
+    java.send("x");
+    java.reply().is_error(400, "bad_request", &["ttl"]);
+}
+
+#[test]
 fn an_invited_origin_may_ask_first_and_still_needs_the_token() {
     let mut token = NamedTempFile::new().unwrap();
     writeln!(token, "open-sesame").unwrap();

@@ -15,6 +15,7 @@ fn a_malformed_body_is_told_the_likely_cause() {
         ("'{members:[a,b]}'", "shell"),
         ("{'members': ['a']}", "double quotes"),
         ("@members.json", "-d @FILE"),
+        ("members=a&members=b", "form"),
         ("", "empty"),
         (r#"{"members":["a"],"ttl":30}"#, r#""30s""#),
         (r#"{"members":[{"member":"a","ttl":"60"}]}"#, "60s"),

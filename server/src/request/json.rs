@@ -29,6 +29,9 @@ fn slip(body: &[u8]) -> Option<&'static str> {
             "a shell may have eaten its double quotes: put it in single quotes, \
              or on Windows in a file, and send that with `-d @FILE`"
         }
+        _ if body.contains(&b'=') && !body.contains(&b'{') => {
+            "it looks like a form, so send JSON, as Python's `json=` does"
+        }
         _ => return None,
     })
 }

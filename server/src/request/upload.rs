@@ -7,13 +7,24 @@ use super::encoding::Encoding;
 
 pub struct Upload {
     body: Incoming,
+    started: bool,
     finished: bool,
     pub(super) encoding: Encoding,
 }
 
 impl Upload {
     pub fn new(body: Incoming, content_encoding: Option<&str>) -> Self {
-        Self { finished: body.is_end_stream(), body, encoding: Encoding::named(content_encoding) }
+        Self {
+            started: false,
+            finished: body.is_end_stream(),
+            body,
+            encoding: Encoding::named(content_encoding),
+        }
+    }
+
+    /// Whether it has been asked for, which is what makes hyper send `100 Continue`.
+    pub fn is_started(&self) -> bool {
+        self.started
     }
 
     pub fn is_finished(&self) -> bool {
@@ -27,6 +38,7 @@ impl Upload {
 
     /// The next bytes. There may be none, as at the end.
     pub async fn next(&mut self) -> hyper::Result<Bytes> {
+        self.started = true;
         let frame = self.body.frame().await.transpose()?;
         self.finished = frame.is_none() || self.body.is_end_stream();
         Ok(frame.and_then(|frame| frame.into_data().ok()).unwrap_or_default())

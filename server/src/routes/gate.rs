@@ -5,9 +5,10 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
-use http::header::{ALLOW, CONNECTION};
-use http::{HeaderName, HeaderValue, Method, StatusCode};
+use http::header::{ALLOW, CONNECTION, EXPECT, USER_AGENT};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
 use hyper::body::Incoming;
+use tokio::time::timeout;
 use tracing::debug;
 
 use super::api::Class;
@@ -61,6 +62,9 @@ impl Gate {
         });
         if response.status() == StatusCode::METHOD_NOT_ALLOWED || head.method == Method::OPTIONS {
             response.headers_mut().extend(route.map(|route| (ALLOW, route.allow())));
+        }
+        if !body.is_finished() && !body.is_started() && insists_on_continue(&head.headers) {
+            drop(Box::pin(timeout(self.server.config.request_timeout, body.next())).await);
         }
         // hyper closes a connection whose body was left unread, but decides so only after it has
         // written the reply. Unless told, a client sends its next request down the dead connection.
@@ -144,4 +148,11 @@ impl Gate {
         }
         outcome
     }
+}
+
+/// Java 17's client hangs on a refusal that comes in place of the `100 Continue` it expects. Other
+/// clients are spared sending a body that nobody wants.
+fn insists_on_continue(headers: &HeaderMap) -> bool {
+    let is_java = |agent: &HeaderValue| agent.as_bytes().starts_with(b"Java-http-client/");
+    headers.contains_key(EXPECT) && headers.get(USER_AGENT).is_some_and(is_java)
 }
