@@ -2,7 +2,6 @@
 
 use eraset_store::keyspace::{self, Keys};
 use http::StatusCode;
-use serde::Serialize;
 use tokio::task::yield_now;
 use utoipa::ToSchema;
 
@@ -21,7 +20,8 @@ const LONGEST_REPLY: usize = 32 << 20;
 /// How many of its members have their cache misses overlap.
 const FETCHED_AHEAD: usize = 32;
 
-#[derive(Serialize, ToSchema)]
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it describes what `run` writes")]
 struct Results {
     /// One for each member, in the order of the request.
     results: Vec<bool>,
@@ -102,7 +102,14 @@ async fn run<T>(
     outcome.map_err(|error| if has_written { error.midway() } else { error })?;
 
     let mut json = Vec::with_capacity(longest);
-    serde_json::to_writer(&mut json, &Results { results }).expect("a vector takes every write");
+    json.extend_from_slice(br#"{"results":["#);
+    for result in results.into_iter().map(usize::from) {
+        // A copy of fixed length needs no call, and no branch on a result that nothing predicts.
+        json.extend_from_slice([b"false,", b"true, "][result]);
+        json.truncate(json.len() - result);
+    }
+    json.pop_if(|last| *last == b',');
+    json.extend_from_slice(b"]}");
     Ok(reply::written(StatusCode::OK, json))
 }
 
