@@ -69,7 +69,7 @@ fn if_none_match_adds_only_an_absent_member() {
     put(("If-None-Match", "*"), "second")
         .unwrap()
         .is(412, json!({"added": false, "value": "first"}));
-    for other in [("If-None-Match", "\"tag\""), ("If-Match", "*")] {
+    for other in [("If-None-Match", "\"tag\""), ("If-Match", "\"tag\"")] {
         put(other, "third").unwrap().is_error(400, "bad_request", &["If-None-Match: *"]);
     }
     server.get(ALICE).is(200, json!({"present": true, "value": "first"}));

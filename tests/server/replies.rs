@@ -34,8 +34,8 @@ fn clients_that_do_not_read_hold_only_the_budget_and_are_crowded_out() {
 
     let crowd = [(); 20].map(|()| Wire::open(&server, PAGE));
     eventually("the budget is spent", || held() >= 16 * MIB);
-    // Each worker may have let one page in, and may be building another.
-    assert!(held() <= (16 + 2 * 5) * MIB, "{}", held());
+    // Each worker may have let in one page too many: 4 MiB, in a buffer of twice that.
+    assert!(held() <= (16 + 2 * 9) * MIB, "{}", held());
     server
         .get("/v1/sets/small/members")
         .is(200, json!({"members": [{"member": "a"}], "next": null}));

@@ -51,7 +51,8 @@ pub fn any<'a>(headers: &Headers, if_value: Option<&'a str>) -> Result<Condition
         None => Ok(false),
         Some("*") => Ok(true),
         Some(_) => Err(Code::BadRequest.because(format_args!(
-            "{name}: must be `*`, as members have no entity tags; compare values with if_value"
+            "{name}: members have no entity tags; \
+             the conditions are `If-None-Match: *`, `If-Match: *` and if_value"
         ))),
     };
     let present = is_sent("If-Match", headers.if_match)?;

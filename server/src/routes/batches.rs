@@ -158,7 +158,7 @@ async fn presences(
             if !server.replies.admits(json.len()) {
                 return Ok(None);
             }
-            let _hold = server.replies.hold(json.len());
+            let _hold = server.replies.hold(json.capacity());
             yield_now().await;
             yielded_at = json.len();
         }

@@ -11,7 +11,7 @@ use crate::reply::Response;
 use crate::reply_budget::{Hold, ReplyBudget, SMALL};
 
 struct Counted {
-    bytes: Bytes,
+    bytes: Vec<u8>,
     _hold: Hold,
 }
 
@@ -28,8 +28,9 @@ impl AsRef<[u8]> for Counted {
 /// Counts a large reply against `budget` until hyper has written its last byte, or given up.
 pub fn until_sent(response: &mut Response, budget: &Arc<ReplyBudget>) {
     if length(response) > SMALL && response.extensions_mut().insert(IsCounted).is_none() {
-        let bytes = mem::take(response.body_mut()).into_inner().unwrap_or_default();
-        let counted = Counted { _hold: budget.hold(bytes.len()), bytes };
+        // This gets the buffer back as it was built, so that its spare room counts too.
+        let bytes = Vec::from(mem::take(response.body_mut()).into_inner().unwrap_or_default());
+        let counted = Counted { _hold: budget.hold(bytes.capacity()), bytes };
         *response.body_mut() = Full::new(Bytes::from_owner(counted));
     }
 }

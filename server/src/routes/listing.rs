@@ -51,12 +51,11 @@ pub async fn page<T: Serialize, Cursor: Display>(
         if cursor.is_none() || count >= limit || json.len() >= longest {
             break;
         }
-        let _hold = budget.hold(json.len());
+        let _hold = budget.hold(json.capacity());
         yield_now().await;
     }
     let next = reply::to_json(&cursor.map(|cursor| cursor.to_string()));
     json.extend_from_slice(format!(r#"],"next":{next}}}"#).as_bytes());
-    json.shrink_to_fit();
     let mut response = reply::written(StatusCode::OK, json);
     counted::until_sent(&mut response, budget);
     Ok(response)
