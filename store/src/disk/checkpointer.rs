@@ -115,6 +115,7 @@ impl Checkpointer {
 
     fn note(&mut self, outcome: io::Result<()>, began: Instant) {
         let took = began.elapsed();
+        self.data_before = self.data_before.max(self.shared.stream.data_bytes());
         match &outcome {
             Ok(()) => {
                 let bytes = ByteSize(self.shared.directory.meters().checkpoint_bytes());
