@@ -43,8 +43,9 @@ fn slowest_requests(side: &Side) -> [f64; 2] {
     let run = |requests| Load::new(&side.server, requests).connections(4).once().wait_ms(1.0);
     let mut waits = slices.iter().cycle().map(run);
 
-    // The restart may have begun one.
-    while side.is_checkpointing() {
+    // The restart may bring one about.
+    let restarted = Instant::now();
+    while restarted.elapsed() < AFTERMATH || side.is_checkpointing() {
         waits.next();
     }
     let (began, mut before) = (Instant::now(), Vec::new());

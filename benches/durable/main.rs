@@ -55,10 +55,10 @@ fn writes(report: &mut Report, ours: Kind, protocol: &str) {
     row("Members a second, one writer", 0.9, 7, 1, 1, 4000);
     row("Members a second, 64 writers", 0.9, 5, 64, 1, 50_000);
 
-    // The rounds more than double the set, so they pay for checkpoints.
+    // The rounds triple the set, so they pay for checkpoints.
     let totals = |side: usize| (sides[side].written_bytes(), added[side].get() as f64);
     let before = [0, 1].map(totals);
-    row("Members a second, 16 writers of 100", 2.0, 5, 16, 100, 5000);
+    row("Members a second, 16 writers of 100", 2.0, 5, 16, 100, 10_000);
     let [ours, theirs] = [0, 1].map(|side| {
         let (bytes, members) = totals(side);
         (bytes - before[side].0) / (members - before[side].1)
