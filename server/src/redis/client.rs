@@ -236,10 +236,10 @@ impl<'a> Client<'a> {
             if runner.progress.unfinished { runner.progress.start } else { held.out.bytes.len() };
         let mut keys = session.map(Session::keys);
         if let Err(error) = runner.step(command, args, keys.as_mut(), &mut held.out) {
-            if !matches!(error.code, Code::WrongType | Code::NotFound) {
+            if command.effect().is_none() || error.code == Code::OutcomeUnknown {
                 return Err(error);
             }
-            // These tell of the data too.
+            // A refusal can tell of the data too, as when a counter turns out to be text.
             host.refuse(&error, &mut held.out);
             held.claim(start, 1, false);
             return Ok(Step::Done);
