@@ -1,27 +1,18 @@
 //! One connection, which carries one request at a time and reopens itself when it must.
 
-use std::error::Error as _;
 use std::future::poll_fn;
 use std::io;
-use std::pin::{Pin, pin};
-use std::task::{Context, Poll};
+use std::task::Poll;
 use std::time::Duration;
 
-use http_body_util::{BodyExt, Full, Limited};
-use hyper::body::Bytes;
-use hyper::client::conn::http1;
-use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, HOST, HeaderValue};
-use hyper::{Method, Uri};
-use hyper_util::rt::TokioIo;
-use tokio::io::{AsyncRead, AsyncWrite};
+use http::Method;
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
 use crate::endpoint::Address;
+use crate::link::Link;
 use crate::{Endpoint, Error, Reply, Request, Result};
 
-/// Well above the largest reply of a server. It keeps a broken one from filling our memory.
-const MAX_REPLY: usize = 256 << 20;
 /// A machine that is off refuses nothing, so its turn ends after this long if there are others.
 const CONNECT_TURN: Duration = Duration::from_secs(1);
 
@@ -53,9 +44,14 @@ impl Connection {
 
     /// Sends the request once. A reply of any status is `Ok`.
     pub async fn send(&mut self, request: &Request) -> Result<Reply> {
+        let path = &request.path;
+        if !path.starts_with('/') || !path.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err(Error::Invalid("a path must begin with a slash, and be escaped".into()));
+        }
         let mut link = self.link().await?;
+        let (message, is_head) = (self.encode(request), request.method == Method::HEAD);
         let Address { url, .. } = &self.endpoint.addresses[self.at];
-        let exchange = timeout(self.timeout, link.exchange(self.encode(request)?)).await;
+        let exchange = timeout(self.timeout, link.exchange(&message, is_head)).await;
         let outcome = match exchange.unwrap_or_else(|_| Err(timed_out("reply", self.timeout))) {
             Ok((status, body)) => Ok(Reply { url: url.clone(), status, body }),
             Err(cause) => Err(Error::Unanswered { url: url.to_string(), cause }),
@@ -85,7 +81,7 @@ impl Connection {
             untried -= 1;
             let limit = if untried > 0 { self.timeout.min(CONNECT_TURN) } else { self.timeout };
             let address = &self.endpoint.addresses[self.at];
-            let opened = timeout(limit, Link::open(&self.endpoint, address)).await;
+            let opened = timeout(limit, open(&self.endpoint, address)).await;
             let error = match opened.unwrap_or_else(|_| Err(timed_out("connection", limit))) {
                 Ok(link) => return Ok(link),
                 Err(cause) => Error::Unreachable { url: address.url.to_string(), cause },
@@ -101,93 +97,44 @@ impl Connection {
         self.at = (self.at + 1) % self.endpoint.addresses.len();
     }
 
-    fn encode(&self, request: &Request) -> Result<hyper::Request<Full<Bytes>>> {
+    fn encode(&self, request: &Request) -> Vec<u8> {
         let Request { method, path, body, precondition, .. } = request;
         let Address { prefix, host_header, .. } = &self.endpoint.addresses[self.at];
-        let uri = Uri::try_from([prefix, &**path].concat())
-            .map_err(|error| Error::Invalid(format!("cannot send this path: {error}")))?;
-        let mut message = hyper::Request::new(Full::new(body.clone()));
-        (*message.method_mut(), *message.uri_mut()) = (method.clone(), uri);
-        let headers = message.headers_mut();
-        headers.insert(HOST, host_header.clone());
+        let mut message = Vec::with_capacity(256 + path.len() + body.len());
+        for part in [method.as_str(), " ", prefix, path, " HTTP/1.1\r\n"] {
+            message.extend_from_slice(part.as_bytes());
+        }
+        let mut header = |name: &str, value: &[u8]| {
+            for part in [name.as_bytes(), b": ", value, b"\r\n"] {
+                message.extend_from_slice(part);
+            }
+        };
+        header("host", host_header.as_bytes());
         if let Some(authorization) = &self.endpoint.authorization {
-            headers.insert(AUTHORIZATION, authorization.clone());
+            header("authorization", authorization.as_bytes());
         }
         if let Some(name) = precondition {
-            headers.insert(name, const { HeaderValue::from_static("*") });
+            header(name.as_str(), b"*");
         }
-        // Some proxies answer 411 without it, and hyper leaves it out of an empty request.
-        if body.is_empty() && matches!(*method, Method::PUT | Method::POST | Method::PATCH) {
-            headers.insert(CONTENT_LENGTH, const { HeaderValue::from_static("0") });
+        // Some proxies answer 411 to a write without it, even an empty one.
+        if !body.is_empty() || matches!(*method, Method::PUT | Method::POST | Method::PATCH) {
+            header("content-length", body.len().to_string().as_bytes());
         }
-        Ok(message)
+        message.extend_from_slice(b"\r\n");
+        message.extend_from_slice(body);
+        message
     }
+}
+
+async fn open(endpoint: &Endpoint, address: &Address) -> io::Result<Link> {
+    let plain = TcpStream::connect((&*address.host, address.port)).await?;
+    plain.set_nodelay(true)?;
+    Ok(Link::new(match address.secure {
+        true => Box::new(endpoint.trust.secure(&address.host, plain).await?),
+        false => Box::new(plain),
+    }))
 }
 
 pub(crate) fn timed_out(what: &str, limit: Duration) -> io::Error {
     io::Error::new(io::ErrorKind::TimedOut, format!("no {what} within {limit:?}"))
-}
-
-pub(crate) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-
-impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
-
-type Driver = http1::Connection<TokioIo<Box<dyn Stream>>, Full<Bytes>>;
-
-/// An open socket. Its caller drives it: a task of its own would cost two more wake-ups a request.
-struct Link {
-    sender: http1::SendRequest<Full<Bytes>>,
-    /// `None` once the connection has ended.
-    driver: Option<Box<Driver>>,
-}
-
-impl Link {
-    async fn open(endpoint: &Endpoint, address: &Address) -> io::Result<Self> {
-        let plain = TcpStream::connect((&*address.host, address.port)).await?;
-        plain.set_nodelay(true)?;
-        let stream: Box<dyn Stream> = match address.secure {
-            true => Box::new(endpoint.trust.secure(&address.host, plain).await?),
-            false => Box::new(plain),
-        };
-        let handshake = http1::Builder::new().writev(false).handshake(TokioIo::new(stream));
-        let (sender, driver) = handshake.await.map_err(broken)?;
-        Ok(Self { sender, driver: Some(Box::new(driver)) })
-    }
-
-    /// False if the server has hung up on an idle connection. Tokio knows without a system call.
-    fn is_ready(&mut self, context: &mut Context<'_>) -> bool {
-        drive(&mut self.driver, context);
-        self.driver.is_some() && self.sender.is_ready()
-    }
-
-    async fn exchange(&mut self, request: hyper::Request<Full<Bytes>>) -> io::Result<(u16, Bytes)> {
-        let response = self.sender.send_request(request);
-        let mut reply = pin!(async {
-            let (head, body) = response.await.map_err(broken)?.into_parts();
-            let body = Limited::new(body, MAX_REPLY).collect().await.map_err(io::Error::other)?;
-            Ok((head.status.as_u16(), body.to_bytes()))
-        });
-        poll_fn(|context| {
-            drive(&mut self.driver, context);
-            reply.as_mut().poll(context)
-        })
-        .await
-    }
-}
-
-/// Reads and writes what it can. An error reaches the request that is waiting, if there is one.
-fn drive(driver: &mut Option<Box<Driver>>, context: &mut Context<'_>) {
-    if driver.as_mut().is_some_and(|driver| Pin::new(driver).poll(context).is_ready()) {
-        *driver = None;
-    }
-}
-
-fn broken(error: hyper::Error) -> io::Error {
-    io::Error::other(match error.source() {
-        _ if error.is_parse() => {
-            format!("the reply is not HTTP ({error}); is this a port for TLS or for Redis?")
-        }
-        Some(cause) => cause.to_string(),
-        None => "the server closed the connection".to_owned(),
-    })
 }

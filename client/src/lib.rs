@@ -36,6 +36,7 @@ mod client;
 mod connection;
 mod endpoint;
 mod error;
+mod link;
 mod message;
 pub mod resp;
 mod routes;
@@ -47,7 +48,7 @@ pub use client::Client;
 pub use connection::Connection;
 pub use endpoint::Endpoint;
 pub use error::{Error, Result};
-pub use hyper::Method;
+pub use http::Method;
 pub use message::{Reply, Request, escape};
 pub use types::{
     Algebra, Cluster, Condition, Content, Held, IfPresent, Key, Member, Node, Outcome, Page,

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::sync::Arc;
 
-use hyper::Method;
-use hyper::body::Bytes;
+use bytes::Bytes;
+use http::Method;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -28,7 +28,7 @@ pub struct Request {
     pub(crate) path: String,
     pub(crate) body: Bytes,
     /// The header that is sent with the value `*`.
-    pub(crate) precondition: Option<hyper::header::HeaderName>,
+    pub(crate) precondition: Option<http::header::HeaderName>,
     pub(crate) only_reads: bool,
 }
 
@@ -65,8 +65,8 @@ impl Request {
     pub fn when(self, condition: Condition<'_>) -> Self {
         let precondition = match condition {
             Condition::Always => None,
-            Condition::Absent => Some(hyper::header::IF_NONE_MATCH),
-            Condition::Present => Some(hyper::header::IF_MATCH),
+            Condition::Absent => Some(http::header::IF_NONE_MATCH),
+            Condition::Present => Some(http::header::IF_MATCH),
             Condition::Value(value) => return self.query("if_value", value),
         };
         Self { precondition, ..self }
@@ -120,7 +120,7 @@ impl Reply {
         let body: Value = self.json().unwrap_or_default();
         let field = |name| body["error"][name].as_str().map(printable);
         let message = field("message").unwrap_or_else(|| {
-            let status = hyper::StatusCode::from_u16(self.status).ok();
+            let status = http::StatusCode::from_u16(self.status).ok();
             let reason = status.and_then(|status| status.canonical_reason()).unwrap_or("an error");
             format!("{reason}, and not in eraset's words; is it an eraset server?")
         });

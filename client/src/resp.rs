@@ -11,7 +11,8 @@ use tokio::io::{AsyncBufRead, AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufR
 use tokio::net::TcpStream;
 use tokio::time::timeout;
 
-use crate::connection::{Stream, timed_out};
+use crate::connection::timed_out;
+use crate::link::Stream;
 use crate::tls::Trust;
 use crate::{Blob, Error};
 
