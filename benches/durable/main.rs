@@ -92,6 +92,7 @@ fn space(report: &mut Report) {
         });
         [peak as f64 / (members as f64 * MEMBER_BYTES)]
     };
-    let rows = [("Most disk used under overwrites ÷ the members' bytes", Target::Within(4.0))];
+    // The documented 4 checkpoints, of 18 bytes a member, and the reserve.
+    let rows = [("Most disk used under overwrites ÷ the members' bytes", Target::Within(4.7))];
     report.measure(rows, 1, || peak(Kind::Eraset(Protocol::Http)), || peak(Kind::Valkey));
 }

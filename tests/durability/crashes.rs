@@ -4,6 +4,7 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use rustix::process::Signal;
@@ -46,7 +47,10 @@ fn acknowledged_writes_outlive_kills_under_every_scheme_and_structure() {
             eventually("the log grows", || is_working.load(Relaxed));
             checkpoints += server.metric("eraset_disk_checkpoints_total");
             // Every other kill aims for a checkpoint, if one begins soon.
-            (0..round % 2 * 500).any(|_| is_checkpointing());
+            let deadline = Instant::now() + Duration::from_secs(round as u64 % 2 * 2);
+            while Instant::now() < deadline && !is_checkpointing() {
+                thread::sleep(Duration::from_micros(300));
+            }
             server.process.signal(Signal::KILL);
         });
         cut_short += usize::from(is_checkpointing());
@@ -75,7 +79,7 @@ fn expiry_runs_on_while_the_server_is_down() {
     server.put("/v1/sets/s/members/renewed", "");
     server.put("/v1/sets/s/members/short?ttl=200ms", "");
     assert!(server.process.stop(Signal::TERM).success());
-    thread::sleep(std::time::Duration::from_secs(1));
+    thread::sleep(Duration::from_secs(1));
 
     let server = start(directory.path());
     eventually("the short one expires", || server.get("/v1/sets/s/members/short").status == 404);
