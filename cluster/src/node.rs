@@ -74,8 +74,23 @@ impl Node {
     /// Waits until a majority has on disk all that the operations since [`Self::tenure`] did or
     /// saw, and has confirmed that this node led. Their results mean nothing unless this succeeds.
     pub async fn settle(&self, tenure: Tenure) -> Result<(), SyncError> {
-        let is_synced = self.shared.stream.synced().await.is_ok();
-        if is_synced && self.shared.office.is_latest(tenure) { Ok(()) } else { Err(deposed()) }
+        self.settle_by(tenure, self.shared.stream.synced()).await
+    }
+
+    /// The same, for a caller that shares one [`Stream::synced`] among several operations. That call
+    /// must come after them all.
+    ///
+    /// [`Stream::synced`]: eraset_store::stream::Stream::synced
+    pub async fn settle_by(
+        &self,
+        tenure: Tenure,
+        synced: impl Future<Output = Result<(), SyncError>>,
+    ) -> Result<(), SyncError> {
+        if synced.await.is_ok() && self.shared.office.is_latest(tenure) {
+            Ok(())
+        } else {
+            Err(deposed())
+        }
     }
 
     /// How long a request should wait for an election.

@@ -7,8 +7,9 @@ use eraset_cluster::{Node, Tenure};
 use eraset_store::disk::Monitor;
 use eraset_store::{Store, SyncError, WriteError};
 
+use crate::cluster;
 use crate::error::Result;
-use crate::{cluster, group_commit};
+use crate::group_commit::{self, Cover};
 
 /// What [`Starting::load`](crate::Starting::load) waits for. Make it from a [`Store`], or with
 /// [`Data::replicated`].
@@ -51,11 +52,14 @@ impl Data {
     pub(crate) async fn settle(&self, tenure: Option<Tenure>, wrote: bool) -> Result<()> {
         match (&self.node, tenure) {
             (None, _) if wrote && self.store.is_durable() => {
-                Ok(group_commit::synced(&self.store).await?)
+                Ok(group_commit::synced(&self.store, Cover::Writes).await?)
             }
             (None, _) => Ok(()),
-            (Some(node), Some(tenure)) if node.settle(tenure).await.is_ok() => Ok(()),
-            (Some(_), _) => Err(cluster::lost(wrote)),
+            (Some(node), Some(tenure)) => {
+                let synced = group_commit::synced(&self.store, Cover::ReadsToo);
+                node.settle_by(tenure, synced).await.map_err(|_| cluster::lost(wrote))
+            }
+            (Some(_), None) => Err(cluster::lost(wrote)),
         }
     }
 

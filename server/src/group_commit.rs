@@ -16,21 +16,33 @@ thread_local! {
     static GROUP: RefCell<Vec<oneshot::Sender<Outcome>>> = const { RefCell::new(Vec::new()) };
 }
 
-/// [`Store::synced`], on a worker's thread.
-pub async fn synced(store: &Store) -> Outcome {
+/// What a wait must cover. It is the same for all of a server's.
+#[derive(Clone, Copy)]
+pub enum Cover {
+    /// The caller's writes, as [`Store::synced`] does.
+    Writes,
+    /// Every change that the caller may have seen.
+    ReadsToo,
+}
+
+/// Waits for the next round, on a worker's thread.
+pub async fn synced(store: &Store, cover: Cover) -> Outcome {
     let (waiter, outcome) = oneshot::channel();
     GROUP.with_borrow_mut(|group| {
         if group.is_empty() {
             // A new task goes to the back of the queue.
-            spawn_local(ask(store.clone()));
+            spawn_local(ask(store.clone(), cover));
         }
         group.push(waiter);
     });
     outcome.await.unwrap_or_else(|_| Err(SyncError::new(Fault::Closed, "the server is stopping")))
 }
 
-async fn ask(store: Store) {
+async fn ask(store: Store, cover: Cover) {
     let group = GROUP.take();
-    let outcome = store.synced().await;
+    let outcome = match cover {
+        Cover::Writes => store.synced().await,
+        Cover::ReadsToo => store.stream().synced().await,
+    };
     group.into_iter().for_each(|waiter| drop(waiter.send(outcome.clone())));
 }

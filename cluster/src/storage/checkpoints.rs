@@ -95,7 +95,7 @@ impl Checkpoints {
     /// Makes `image` the checkpoint, unless there is one as recent.
     pub fn publish(&self, meta: &SnapshotMeta, image: Image) -> io::Result<()> {
         let _alone = self.publishing.lock().unwrap();
-        if meta.last_log_id <= self.last_log_id() {
+        if self.bytes() > 0 && meta.last_log_id <= self.last_log_id() {
             return Ok(());
         }
         let writer = match image {
