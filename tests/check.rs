@@ -89,7 +89,9 @@ fn a_transaction_may_go_unanswered_but_not_be_split_or_falsely_refused() {
     };
     let report = through(Exec::Unanswered, "--json").json(0);
     assert!(number(&report["requests"]["unanswered"]) > 0.0);
-    assert_eq!(through(Exec::Denied, "--json").json(1)["verdict"], "not-linearizable");
+    for error in ["READONLY this is a replica", "MISCONF the disk is full"] {
+        assert_eq!(through(Exec::Denied(error), "--json").json(1)["verdict"], "not-linearizable");
+    }
 
     let split = through(Exec::Apart, "");
     for part in ["not linearizable", "A (key-", "and at once  "] {

@@ -10,8 +10,8 @@ pub enum Exec {
     Apart,
     /// Runs one transaction in ten, and then hangs up instead of replying.
     Unanswered,
-    /// Runs one transaction in ten, and then says that it did not.
-    Denied,
+    /// Runs one transaction in ten, and then sends this error, which says that it did not.
+    Denied(&'static str),
 }
 
 /// Returns the relay's `redis://` URL.
@@ -58,9 +58,9 @@ fn relay(
             (Exec::Unanswered, _) if ends && transactions % 10 == 0 => {
                 return call(&command).map(drop);
             }
-            (Exec::Denied, _) if ends && transactions % 10 == 0 => {
+            (Exec::Denied(error), _) if ends && transactions % 10 == 0 => {
                 call(&command)?;
-                "-READONLY You can't write against a read only replica.\r\n".into()
+                format!("-{error}\r\n")
             }
             _ => call(&command)?,
         };

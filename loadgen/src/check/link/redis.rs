@@ -10,10 +10,17 @@ use crate::check::workload::{Dialect, Request, holds_strings};
 use crate::text;
 
 /// Errors after which nothing was applied, and another server may do better.
-const OUTAGES: [&str; 2] = ["READONLY", "LOADING"];
+const OUTAGES: [&str; 3] = ["READONLY", "LOADING", "TRYAGAIN"];
 /// Other errors after which nothing was applied.
-const REFUSALS: [&str; 6] =
-    ["OOM", "NOAUTH", "WRONGPASS", "EXECABORT", "ERR unknown command", "ERR syntax error"];
+const REFUSALS: [&str; 7] = [
+    "OOM",
+    "MISCONF",
+    "NOAUTH",
+    "WRONGPASS",
+    "EXECABORT",
+    "ERR unknown command",
+    "ERR syntax error",
+];
 
 pub struct Link {
     address: Address,
