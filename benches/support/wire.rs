@@ -50,14 +50,27 @@ fn count(digits: &[u8]) -> usize {
 
 fn http_length(bytes: &[u8]) -> Option<usize> {
     const LABEL: &[u8] = b"content-length:";
-    let (mut head, mut body) = (0, 0);
+    let (mut head, mut body, mut is_chunked) = (0, 0, false);
     loop {
         let line = line_at(bytes, head)?;
         head += line.len();
         if line == b"\r\n" {
-            return Some(head + body);
+            return if is_chunked { end_of_chunks(bytes, head) } else { Some(head + body) };
+        } else if line.eq_ignore_ascii_case(b"transfer-encoding: chunked\r\n") {
+            is_chunked = true;
         } else if line.get(..LABEL.len()).is_some_and(|start| start.eq_ignore_ascii_case(LABEL)) {
             body = count(&line[LABEL.len()..]);
+        }
+    }
+}
+
+fn end_of_chunks(bytes: &[u8], mut end: usize) -> Option<usize> {
+    loop {
+        let line = line_at(bytes, end)?;
+        let size = usize::from_str_radix(str::from_utf8(line).unwrap().trim(), 16).unwrap();
+        end += line.len() + size + "\r\n".len();
+        if size == 0 {
+            return Some(end);
         }
     }
 }
