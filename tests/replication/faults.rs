@@ -65,6 +65,8 @@ fn inflict(cluster: &mut Cluster, fault: Fault, node: usize, length: Duration) {
         Fault::Stop => cluster.stop(node, Signal::TERM),
         Fault::Pause => cluster.signal(node, Signal::STOP),
         Fault::Oversleep => {
+            // The others cannot elect while one of them has yet to get its vote back.
+            cluster.wait_until_ready();
             cluster.signal(node, Signal::STOP);
             cluster.isolate(node);
             let leader = cluster.leader_among(&others);

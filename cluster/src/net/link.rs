@@ -1,10 +1,10 @@
 //! This node's connections to the others, and what it last heard from them.
 
 use std::collections::VecDeque;
-use std::io;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
+use std::{io, mem};
 
 use serde::de::DeserializeOwned;
 use tokio::net::TcpStream;
@@ -92,8 +92,8 @@ pub struct Link {
     silence: AtomicU32,
     pulsing: Arc<Semaphore>,
     pub heartbeats: Semaphore,
-    /// What went wrong last. It is logged once.
-    complaint: Mutex<String>,
+    /// Set while pulses fail, with the node's refusal if it gave one. Each is logged once.
+    complaint: Mutex<Option<Option<Refusal>>>,
 }
 
 impl Link {
@@ -152,16 +152,15 @@ impl Link {
         match self.probe().await {
             Ok(standing) => {
                 self.silence.store(0, Relaxed);
-                self.complaint.lock().unwrap().clear();
+                *self.complaint.lock().unwrap() = None;
                 if self.standing.send_replace(Some(Arc::new(standing))).is_none() {
                     info!(node = name, address, "reached a node");
                 }
             }
             Err(error) => {
                 self.idle.lock().unwrap().clear();
-                let mut complaint = self.complaint.lock().unwrap();
-                if *complaint != error.to_string() {
-                    *complaint = error.to_string();
+                let cause = Some(refusal(&error).cloned());
+                if mem::replace(&mut *self.complaint.lock().unwrap(), cause.clone()) != cause {
                     warn!(node = name, address, %error, "cannot reach a node");
                 }
             }
