@@ -3,6 +3,8 @@
 
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Release;
 
 pub fn size() -> usize {
     4096
@@ -23,9 +25,18 @@ pub unsafe fn unmap(start: NonNull<u8>, layout: Layout) {
     unsafe { alloc::dealloc(start.as_ptr(), layout) }
 }
 
+/// Under the sanitizer it stands in for the kernel, so that empty slabs take their usual course.
+///
 /// # Safety
 ///
-/// None here: the signature is that of the real function.
-pub unsafe fn discard(_start: NonNull<u8>, _layout: Layout) -> bool {
-    false
+/// It came from `map` with `layout`, and its contents are of no use.
+pub unsafe fn discard(start: NonNull<u8>, layout: Layout) -> bool {
+    if cfg!(asan) {
+        // Backwards, so that a link never shows a null beside its old version.
+        for word in (0..layout.size() / 8).rev() {
+            // SAFETY: the word is inside the slab, and is only ever accessed atomically.
+            unsafe { start.cast::<AtomicU64>().add(word).as_ref() }.store(0, Release);
+        }
+    }
+    cfg!(asan)
 }
