@@ -129,7 +129,7 @@ fn a_scheme_that_claims_too_much_is_found_out() {
 }
 
 #[test]
-fn a_worst_case_that_the_load_does_not_provoke_is_said_to_be_so() {
+fn only_rc_is_excused_for_garbage_that_does_not_grow() {
     let mock = Mock::start(|state, request| {
         state.retired = 0;
         if request.path != "/v1/status" {
@@ -140,13 +140,8 @@ fn a_worst_case_that_the_load_does_not_provoke_is_said_to_be_so() {
         status["robustness"] = "not-robust".into();
         Reply::new(200, status)
     });
-    let report = demo_on(&mock).unwrap();
-    assert!(report.mismatches().is_empty());
-    let summary = report.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
-    for part in ["mock was not provoked", "eraset theorem --schemes mock", "At most 0 nodes"] {
-        assert!(summary.contains(part), "no {part} in {summary}");
-    }
-    assert!(!summary.contains("Garbage grows") && !summary.contains("is robust"), "{summary}");
+    let mismatches = demo_on(&mock).unwrap().mismatches();
+    assert_eq!(mismatches, ["mock is declared not robust, but was measured robust"]);
 }
 
 #[test]

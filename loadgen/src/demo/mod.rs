@@ -29,6 +29,9 @@ use crate::api::Calls;
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
 
+/// Under it a stalled thread pins only what its one node leads to, which churn seldom makes much.
+const SPARED_BY_THE_LOAD: &str = "rc";
+
 /// In a smaller set, a scheme's own batches would be as large as what a stall pins.
 const SET_SIZES: RangeInclusive<u64> = 20_000..=10_000_000;
 
@@ -87,8 +90,7 @@ impl Demo<'_> {
         let (status, large) = self.run(name, large).await?;
         let (runs, declared) = ([small, large], status.robustness);
         let (measured, mut reason) = verdict::judge(plan, &runs);
-        // A class is a worst case, and one load cannot provoke every scheme's.
-        let unprovoked = declared == Class::NotRobust && measured != declared;
+        let unprovoked = name == SPARED_BY_THE_LOAD && measured != declared;
         if unprovoked {
             reason = format!(
                 "This load did not provoke its worst case. {reason} In the first execution of \

@@ -81,8 +81,7 @@ pub fn method(plan: Plan) -> Vec<String> {
         ),
         "Weakly robust: they level off, but rise from the small set to the large one.".into(),
         "Robust: they do neither. The class that a scheme declares plays no part in this.".into(),
-        "A class is a worst case. Where a scheme is declared not robust and its garbage does not \
-         grow, this load has failed to provoke it, which is no contradiction."
+        "A class is a worst case. This load seldom provokes that of rc, which is no contradiction."
             .into(),
     ]
 }

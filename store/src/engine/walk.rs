@@ -1,10 +1,11 @@
 //! Walking a set in order, one guard a member, so that a long walk pins nothing. The caller is
 //! inside the gate.
 
-use std::mem;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
+use std::{iter, mem};
 
+use super::lookups::{SLICE, Slice};
 use super::set::Set;
 use super::worker::Worker;
 use crate::structure::{Copied, Key, Reach};
@@ -124,13 +125,15 @@ impl Worker<'_> {
         self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()
     }
 
-    /// Links in the heads of `count` shards from that of `first`, which spares requests the work.
+    /// Links in the heads of about `count` shards from that of `first`, which spares requests the work.
     /// Returns the order to go on from.
     pub fn open_shards(&mut self, set: &Set, first: u64, count: usize) -> Option<u64> {
         let within_shard = u64::MAX >> set.heads.level();
-        (0..count).try_fold(first, |order, _| {
-            self.local.access.lookup(&set.heads, Key::start_of(order));
-            (order | within_shard).checked_add(1)
-        })
+        let mut orders = iter::successors(Some(first), |it| (it | within_shard).checked_add(1));
+        for _ in 0..count.div_ceil(SLICE) {
+            let starts = orders.by_ref().take(SLICE).map(|it| (&set.heads, Key::start_of(it)));
+            self.local.access.lookup_all(&starts.collect::<Slice<_>>(), &mut [None; SLICE]);
+        }
+        orders.next()
     }
 }
