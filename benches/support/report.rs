@@ -106,7 +106,8 @@ impl Report {
         let ratio = Spread::of(ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs));
         let [ours, theirs] = [ours, theirs].map(|rounds| Spread::of(rounds.iter().copied()));
         eprintln!("{label}: {ours} against {theirs}");
-        self.0.row(&[&label, &ours, &theirs, &ratio, &target.verdict(&ours, ratio.median)]);
+        let shown = if ratio.median.is_finite() { ratio.to_string() } else { String::new() };
+        self.0.row(&[&label, &ours, &theirs, &shown, &target.verdict(&ours, ratio.median)]);
     }
 }
 

@@ -7,8 +7,7 @@ use eraset_cluster::{Node, Tenure};
 use eraset_store::disk::Monitor;
 use eraset_store::{Store, SyncError, WriteError};
 
-use crate::cluster;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::group_commit::{self, Cover};
 
 /// What [`Starting::load`](crate::Starting::load) waits for. Make it from a [`Store`], or with
@@ -57,9 +56,9 @@ impl Data {
             (None, _) => Ok(()),
             (Some(node), Some(tenure)) => {
                 let synced = group_commit::synced(&self.store, Cover::ReadsToo);
-                node.settle_by(tenure, synced).await.map_err(|_| cluster::lost(wrote))
+                node.settle_by(tenure, synced).await.map_err(|_| Error::leader_lost(wrote))
             }
-            (Some(_), None) => Err(cluster::lost(wrote)),
+            (Some(_), None) => Err(Error::leader_lost(wrote)),
         }
     }
 

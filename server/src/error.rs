@@ -113,6 +113,18 @@ impl Error {
         }
     }
 
+    /// The error for a request that had begun when its leader was lost.
+    pub fn leader_lost(writes: bool) -> Self {
+        match writes {
+            true => {
+                Code::OutcomeUnknown.because("the leader was lost; the write may yet take effect")
+            }
+            false => {
+                Code::NoLeader.because("the leader was lost before it could confirm this read")
+            }
+        }
+    }
+
     /// Names the part of the request that the error is about.
     pub fn within(self, place: impl Display) -> Self {
         self.code.because(format_args!("{place}: {}", self.message)).with_status(self.status)

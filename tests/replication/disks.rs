@@ -1,10 +1,12 @@
 //! Disks that fail, and files that are damaged.
 
 use std::fs;
+use std::process::Command;
 
 use rustix::process::{Resource, Rlimit, getrlimit, prlimit};
 
 use crate::nodes::{Cluster, code, complaint};
+use crate::support::{Server, eventually};
 
 /// Makes every write to a file fail, or lets them succeed again.
 fn break_disk(cluster: &Cluster, node: usize, is_broken: bool) {
@@ -39,6 +41,31 @@ fn no_write_is_acknowledged_that_only_the_leader_has_on_disk() {
     cluster.others(leader).into_iter().for_each(|node| break_disk(&cluster, node, false));
     cluster.fill(leader, 0..10, 1);
     cluster.wait_until_identical();
+}
+
+#[test]
+#[ignore = "needs unshare"]
+fn a_nearly_full_disk_refuses_adds_until_a_drop_has_freed_it() {
+    let cluster = Cluster::plan(1, &[]);
+    fs::create_dir(cluster.directory(0)).unwrap();
+    // The filesystem exists only in this process's namespace, and ends with it.
+    let script = r#"mount -t tmpfs -o size=24m none "$0" && exec "$@""#;
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "--mount", "sh", "-c", script]).arg(cluster.directory(0));
+    let can_mount = Command::new("unshare").args(command.get_args()).arg("true").status().unwrap();
+    if !can_mount.success() {
+        return eprintln!("skipped: nothing can be mounted here");
+    }
+    let node = cluster.command(0);
+    let _node = Server::spawn(command.arg(node.get_program()).args(node.get_args()));
+
+    let value = "v".repeat(100_000);
+    let put = |n| cluster.insist(0, "PUT", &format!("/v1/sets/seen/members/{n}"), &value);
+    let (taken, refusal) = (0..240).map(|n| (n, put(n))).find(|it| it.1.status >= 300).unwrap();
+    assert_eq!(code(&refusal), (507, "disk_failing".into()));
+    assert!(taken > 50 && cluster.size(0) == taken, "{taken}");
+    assert_eq!(cluster.insist(0, "DELETE", "/v1/sets/seen", "").status, 200);
+    eventually("adds resume", || put(0).status < 300);
 }
 
 #[test]

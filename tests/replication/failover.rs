@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use rustix::process::Signal;
 
@@ -66,7 +67,7 @@ fn a_follower_that_is_cut_off_does_not_raise_its_term() {
     eventually("it has lost the leader", || cluster.status(follower)["leader"].is_null());
     let term = cluster.status(follower)["term"].clone();
     // Time for several elections, had it held any.
-    thread::sleep(std::time::Duration::from_secs(3));
+    thread::sleep(Duration::from_secs(3));
     assert_eq!(cluster.status(follower)["term"], term);
     assert_eq!(cluster[follower].metric("eraset_cluster_has_leader"), 0.0);
 }
@@ -101,6 +102,8 @@ fn an_orderly_stop_hands_over_and_fails_no_request() {
             replies.inspect(|reply| assert_eq!(reply.status, 201, "{}", reply.text)).count()
         });
         eventually("writes flow", || cluster.size(old) > 10 || writer.is_finished());
+        // A leader that has only just been elected refuses to vote, which delays its successor.
+        thread::sleep(Duration::from_secs(2));
         cluster.stop(old, Signal::TERM);
         is_done.store(true, Relaxed);
         writer.join().unwrap()
@@ -126,7 +129,7 @@ fn a_node_that_was_down_catches_up_from_a_snapshot() {
         checkpoints(&cluster) > first + 2.0 && status["members"][absent]["reachable"] == false
     });
     // The purge follows within a tick of the node's being given up.
-    thread::sleep(std::time::Duration::from_millis(500));
+    thread::sleep(Duration::from_millis(500));
 
     cluster.start(absent);
     cluster.fill(leader, members..members + 100, 100);
@@ -151,7 +154,7 @@ fn a_wiped_node_does_not_vote_until_it_has_caught_up() {
     for _ in 0..2 {
         assert_eq!(code(&cluster[wiped].get("/v1/sets/seen")), (503, "no_leader".into()));
         assert_eq!(code(&cluster[stale].get("/v1/sets/seen")), (503, "no_leader".into()));
-        thread::sleep(std::time::Duration::from_secs(1));
+        thread::sleep(Duration::from_secs(1));
     }
 
     cluster.start(leader);

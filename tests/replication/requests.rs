@@ -88,7 +88,7 @@ fn a_lone_server_is_its_own_leader() {
 fn every_scheme_leads_follows_and_rebuilds() {
     let schemes = crate::support::eraset().args(["schemes", "--json"]).output().unwrap();
     let schemes: serde_json::Value = serde_json::from_slice(&schemes.stdout).unwrap();
-    let schemes = schemes.get("schemes").unwrap_or(&schemes).as_array().unwrap();
+    let schemes = schemes.as_array().unwrap();
     assert!(!schemes.is_empty());
     for scheme in schemes {
         let scheme = format!("--scheme={}", scheme["name"].as_str().unwrap());

@@ -97,7 +97,7 @@ async fn forward(
 
     let mut reply = tunnel.send(copy).await.map_err(|failure| match failure {
         Failure::NotSent => unreachable(),
-        Failure::NotAnswered => lost(writes),
+        Failure::NotAnswered => Error::leader_lost(writes),
     })?;
     LOCAL.iter().for_each(|name| drop(reply.headers_mut().remove(name)));
     // The leader knows nothing of this node's unread replies. A write's is never dropped.
@@ -109,12 +109,4 @@ async fn forward(
 
 fn unreachable() -> Error {
     Code::NoLeader.because("this node cannot reach the leader")
-}
-
-/// The error for a request that had begun when its leader was lost.
-pub fn lost(writes: bool) -> Error {
-    match writes {
-        true => Code::OutcomeUnknown.because("the leader was lost; the write may yet take effect"),
-        false => Code::NoLeader.because("the leader was lost before it could confirm this read"),
-    }
 }

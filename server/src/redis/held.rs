@@ -8,7 +8,6 @@ use eraset_cluster::Tenure;
 use super::error::Error;
 use super::host::Host;
 use super::protocol::Writer;
-use crate::cluster;
 use crate::error::Code;
 
 /// Claims that an idle connection keeps room for.
@@ -54,7 +53,7 @@ impl Held {
             let read = match host.not_leading() {
                 Some(refusal) => refusal,
                 None if self.tenure.is_some() => {
-                    Error::of(Code::NoLeader, cluster::lost(false).message)
+                    Error::of(Code::NoLeader, crate::error::Error::leader_lost(false).message)
                 }
                 None => Error::of(Code::Busy, &error.message),
             };
