@@ -24,7 +24,6 @@ use self::report::{Run, Scheme};
 use self::server::Server;
 use self::server::Status;
 pub use self::server::exec_tethered;
-use self::verdict::Class;
 use crate::api::Calls;
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
