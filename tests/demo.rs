@@ -157,7 +157,11 @@ fn a_stall_that_never_happens_gives_no_verdict() {
 #[test]
 fn no_signal_leaves_a_server_behind() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
-        let mut demo = start("demo --keys 10000000 --schemes hp");
+        // Under `nohup`, the demo would inherit the order to ignore SIGHUP.
+        let mut command = Command::new("env");
+        command.args(["--default-signal=HUP", env!("CARGO_BIN_EXE_eraset")]);
+        command.args(["demo", "--keys=10000000", "--schemes=hp"]);
+        let mut demo = Process::spawn(command.stdout(Stdio::null()).stderr(Stdio::null()));
         let mut running = Vec::new();
         eventually("a server runs", || {
             running = servers(&demo);

@@ -46,6 +46,7 @@ impl Process {
     /// Sends `signal` and waits for the exit.
     pub fn stop(&mut self, signal: Signal) -> ExitStatus {
         self.signal(signal);
+        eventually("the signal ends the process", || self.0.try_wait().unwrap().is_some());
         self.0.wait().unwrap()
     }
 }
