@@ -191,6 +191,7 @@ impl Args {
         config.shards = self.shards;
         config.max_memory = memory.store;
         config.data_dir = self.data_dir.clone().filter(|_| node.is_none());
+        config.trim_memory = Some(allocator::trim);
         config.tuning.membarrier = !self.no_membarrier;
         let store = Store::open(config).map_err(args::store_error)?;
         // The server closes the store. Freeing it node by node as well would only delay the exit.

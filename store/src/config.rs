@@ -22,6 +22,9 @@ pub struct Config {
     pub data_dir: Option<PathBuf>,
     /// The scheme's settings.
     pub tuning: Tuning,
+    /// The store's background thread calls this when it is idle. With an allocator that keeps freed
+    /// memory for each thread, it should give the calling thread's back.
+    pub trim_memory: Option<fn()>,
 }
 
 impl Default for Config {
@@ -33,6 +36,7 @@ impl Default for Config {
             max_memory: None,
             data_dir: None,
             tuning: Tuning::default(),
+            trim_memory: None,
         }
     }
 }

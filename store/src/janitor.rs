@@ -14,13 +14,16 @@ pub(crate) struct Janitor {
 }
 
 impl Janitor {
-    pub fn start(engine: Arc<Engine>) -> io::Result<Self> {
+    pub fn start(engine: Arc<Engine>, trim_memory: Option<fn()>) -> io::Result<Self> {
         let (stop, stopped) = mpsc::channel();
         let thread = thread::Builder::new().name("janitor".into()).spawn(move || {
             let mut chores = Chores::new(&engine);
             let mut pause = Chores::TICK;
             while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
                 pause = chores.run();
+                if let (Chores::TICK, Some(trim)) = (pause, trim_memory) {
+                    trim();
+                }
             }
         })?;
         Ok(Self { stop, thread: Some(thread) })
