@@ -3,6 +3,8 @@
 
 #![allow(dead_code, unused_imports, reason = "each benchmark uses its own share of this module")]
 
+#[path = "../../src/allocator.rs"]
+mod allocator;
 mod load;
 mod options;
 mod process;
@@ -16,6 +18,3 @@ pub use process::{Process, eventually};
 pub use report::{Contender, Report, Target, compare, interleave, tabulate};
 pub use servers::{Server, eraset, free_port};
 pub use wire::{Connection, Endpoint, Protocol, Requests, member};
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

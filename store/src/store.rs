@@ -66,7 +66,8 @@ impl Store {
 
     fn start(engine: Arc<Engine>, config: Config) -> Result<Self, OpenError> {
         Ok(Self(Arc::new(Inner {
-            _janitor: Janitor::start(engine.clone(), config.trim_memory).map_err(OpenError::Thread)?,
+            _janitor: Janitor::start(engine.clone(), config.trim_memory)
+                .map_err(OpenError::Thread)?,
             disk: config
                 .data_dir
                 .map(|path| Disk::open(&path, Stream::new(engine.clone())))

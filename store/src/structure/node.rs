@@ -4,8 +4,9 @@
 //! | --- | --- | --- |
 //! | order, number of links, member's length | a word | always |
 //! | links | | one in a list, two in a tree's branch, none in its leaf |
-//! | lengths of member and value | a word | with a value, an expiry or a long member |
-//! | deadline | a word | with an expiry |
+//! | deadline and value's length, *packed* | a word | with an expiry, if all of it fits |
+//! | lengths of member and value | a word | else with a value, an expiry or a long member |
+//! | deadline | a word | with those lengths and an expiry |
 //! | member, then value | whole words, padded with zeros | |
 //!
 //! So a 16-byte member of a list takes 32 bytes. Every access is atomic, because a pooled scheme
@@ -28,12 +29,17 @@ use crate::limits;
 const SHORT_LENGTH: u64 = 0xff;
 const EXTENDED: u64 = 1 << 8;
 const LINKS_SHIFT: u32 = 9;
+const PACKED: u64 = 1 << 11;
 
 // The word of lengths.
 const MEMBER_LENGTH: u64 = 0xffff;
 const HAS_VALUE: u64 = 1 << 16;
 const HAS_DEADLINE: u64 = 1 << 17;
 const VALUE_SHIFT: u32 = 40;
+
+// The packed word. Below the deadline is the value's length plus one, or zero without a value.
+const DEADLINE_SHIFT: u32 = 16;
+const PACKED_VALUE: u64 = (1 << DEADLINE_SHIFT) - 1;
 
 /// What a node holds besides its key.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -50,6 +56,14 @@ pub struct Summary {
 }
 
 impl Content<'_> {
+    /// Its packed word, if it has a deadline and fits in one.
+    #[inline]
+    fn packed(&self) -> Option<u64> {
+        let deadline = self.deadline?.get().checked_mul(1 << DEADLINE_SHIFT)?;
+        let value = self.value.map_or(0, |value| value.len() as u64 + 1);
+        (value <= PACKED_VALUE).then_some(deadline | value)
+    }
+
     /// The shape of a node with `links` links that holds this and a member of `length` bytes.
     #[inline]
     pub fn shape<S: Scheme>(&self, length: usize, links: u8) -> Shape {
@@ -72,7 +86,11 @@ impl<S: Scheme> Layout<S> {
         let lengths = length as u64
             | content.value.map_or(0, |_| HAS_VALUE | (value_length as u64) << VALUE_SHIFT)
             | content.deadline.map_or(0, |_| HAS_DEADLINE);
-        let low = if lengths <= SHORT_LENGTH { lengths } else { EXTENDED };
+        let low = match content.packed() {
+            _ if lengths <= SHORT_LENGTH => lengths,
+            Some(_) if length as u64 <= SHORT_LENGTH => PACKED | length as u64,
+            _ => EXTENDED,
+        };
         Self { first: order | u64::from(links) << LINKS_SHIFT | low, lengths, scheme: PhantomData }
     }
 
@@ -89,10 +107,13 @@ impl<S: Scheme> Layout<S> {
     }
 
     #[inline]
+    fn deadline_at(&self) -> usize {
+        self.lengths_at() + usize::from(self.first & EXTENDED != 0)
+    }
+
+    #[inline]
     fn member_at(&self) -> usize {
-        self.lengths_at()
-            + usize::from(self.first & EXTENDED != 0)
-            + usize::from(self.lengths & HAS_DEADLINE != 0)
+        self.deadline_at() + usize::from(self.lengths & HAS_DEADLINE != 0)
     }
 
     #[inline]
@@ -154,9 +175,9 @@ impl<S: Scheme> Node<S> {
         store(0, layout.first);
         if layout.first & EXTENDED != 0 {
             store(layout.lengths_at(), layout.lengths);
-        }
-        if let Some(deadline) = content.deadline {
-            store(layout.lengths_at() + 1, deadline.get());
+            content.deadline.inspect(|deadline| store(layout.deadline_at(), deadline.get()));
+        } else if let Some(packed) = content.packed() {
+            store(layout.deadline_at(), packed);
         }
         words(key.member).enumerate().for_each(|(i, word)| store(layout.member_at() + i, word));
         if let Some(value) = content.value {
@@ -193,6 +214,11 @@ impl<S: Scheme> Node<S> {
         if self.first & EXTENDED != 0 {
             // SAFETY: the first word says that the block has room for this one.
             layout.lengths = unsafe { self.word(layout.lengths_at()) };
+        } else if self.first & PACKED != 0 {
+            // SAFETY: the first word says that the block has room for this one.
+            let value = unsafe { self.word(layout.deadline_at()) } & PACKED_VALUE;
+            let value = value.checked_sub(1).map_or(0, |length| HAS_VALUE | length << VALUE_SHIFT);
+            layout.lengths |= HAS_DEADLINE | value;
         }
         layout
     }
@@ -241,8 +267,10 @@ impl<S: Scheme> Node<S> {
     pub fn summary<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Summary, E> {
         self.read(validate, |layout| {
             let has_deadline = layout.lengths & HAS_DEADLINE != 0;
-            // SAFETY: the layout is valid, and has a deadline after its lengths.
-            let deadline = has_deadline.then(|| unsafe { self.word(layout.lengths_at() + 1) });
+            let shift = if layout.first & PACKED != 0 { DEADLINE_SHIFT } else { 0 };
+            // SAFETY: the layout is valid, and has a deadline.
+            let deadline =
+                has_deadline.then(|| unsafe { self.word(layout.deadline_at()) } >> shift);
             Summary {
                 has_value: layout.lengths & HAS_VALUE != 0,
                 deadline: deadline.and_then(NonZeroU64::new),

@@ -1,6 +1,7 @@
-//! What hashed keys hardly ever show: tied orders, and a degenerate tree.
+//! What hashed keys hardly ever show: tied orders, a degenerate tree, and the limits of a layout.
 
 use std::collections::BTreeSet;
+use std::num::NonZeroU64;
 use std::ops::ControlFlow::Continue;
 
 use eraset_schemes::schemes::Hp;
@@ -38,6 +39,29 @@ fn members_with_one_order_stay_apart() {
     ties_are_broken_by_member::<ScotList<Hp>>();
     ties_are_broken_by_member::<MichaelList<Hp>>();
     ties_are_broken_by_member::<Tree<Hp>>();
+}
+
+#[test]
+fn a_node_keeps_its_content_on_both_sides_of_each_layouts_limits() {
+    let specimen = Specimen::<ScotList<Hp>>::new(4).unwrap();
+    let (mut handle, bytes) =
+        (specimen.domain.register(), Vec::from_iter((0..1 << 16).map(|n| n as u8)));
+    for member in [0, 16, 255, 256].map(|length| &bytes[..length]) {
+        for value in [None, Some(0), Some(9), Some(65_534), Some(65_535)] {
+            for deadline in [0, 1, (1 << 48) - 1, 1 << 48, u64::MAX].map(NonZeroU64::new) {
+                let key = Key::new(0, member);
+                let content =
+                    Content { value: value.map(|length| &bytes[1..][..length]), deadline };
+                specimen.operate(&mut handle, &(), |set| {
+                    _ = set.put(key, &content, |_| Continue::<(), _>(()));
+                    let node = set.seek(key, true).unwrap();
+                    assert_eq!((&node.member[..], node.content()), (member, content));
+                });
+            }
+        }
+    }
+    let lease = Content { value: Some(b"holder-1"), deadline: NonZeroU64::new(1 << 41) };
+    assert_eq!(lease.shape::<Hp>(16, 1).size, 48);
 }
 
 #[test]
