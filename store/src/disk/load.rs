@@ -1,7 +1,7 @@
 //! Fills the store at start-up. Each byte is read once, and none is changed.
 
-use std::io;
 use std::time::Instant;
+use std::{io, mem};
 
 use bytesize::ByteSize;
 use tracing::info;
@@ -9,6 +9,9 @@ use tracing::info;
 use super::files::{Checkpoint, Directory, Log, Position, damage};
 use super::progress::Progress;
 use crate::stream::Stream;
+
+/// How much of the checkpoint is read ahead, for the threads to share.
+const READ_AHEAD: usize = 16 << 20;
 
 /// Applies the checkpoint and the log after it, to a store that is following.
 ///
@@ -21,10 +24,10 @@ pub fn load(directory: &Directory, stream: &Stream) -> io::Result<Log> {
     info!("loading {} from {}", ByteSize(bytes), directory.path().display());
 
     let (mut applier, mut progress) = (stream.applier(), Progress::new("loading", bytes));
-    let mut payload = Vec::new();
-    while checkpoint.next_payload(&mut payload)? {
-        applier.apply(&payload).map_err(|error| damage(format!("in the checkpoint, {error}")))?;
-        progress.advance(payload.len() as u64);
+    while let payloads @ [_, ..] = &next_payloads(&mut checkpoint)?[..] {
+        let restored = stream.restore(&mut applier, payloads);
+        restored.map_err(|error| damage(format!("in the checkpoint, {error}")))?;
+        progress.advance(payloads.iter().map(|payload| payload.len() as u64).sum());
     }
     let log = Log::open(directory, from, |entry| {
         progress.advance(entry.stored_bytes());
@@ -38,4 +41,13 @@ pub fn load(directory: &Directory, stream: &Stream) -> io::Result<Log> {
     applier.flush();
     info!("loaded in {:.2?}", began.elapsed());
     Ok(log)
+}
+
+fn next_payloads(checkpoint: &mut Checkpoint) -> io::Result<Vec<Vec<u8>>> {
+    let (mut payloads, mut payload, mut bytes) = (Vec::new(), Vec::new(), 0);
+    while bytes < READ_AHEAD && checkpoint.next_payload(&mut payload)? {
+        bytes += payload.len();
+        payloads.push(mem::take(&mut payload));
+    }
+    Ok(payloads)
 }

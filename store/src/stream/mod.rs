@@ -32,6 +32,7 @@ mod applier;
 mod digest;
 mod reader;
 mod record;
+mod restore;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
 

@@ -50,6 +50,34 @@ fn meddle(keys: &mut Keys, rng: &mut Rng) {
 }
 
 #[test]
+fn a_scan_that_is_restored_on_several_threads_gives_the_store_back() {
+    let (leader, replica) = (Store::open(Config::default()).unwrap(), open(follow));
+    let (mut session, value) = (leader.session(), [7; 500]);
+    let write = || Write::put(Some(&value), seconds(1000));
+    for number in 0..4000 {
+        let (mut keys, member) = (session.keys(), name(number));
+        keys.write_string(&member, write()).unwrap();
+        for set in ["large", &format!("small {}", number % 1500), "second large"] {
+            keys.write(set.as_bytes(), &member, write()).unwrap();
+        }
+    }
+    let mut payloads = Vec::new();
+    let Ok(()) = leader.stream().reader().scan(|payload| {
+        payloads.push(payload.to_vec());
+        Ok::<(), Infallible>(())
+    });
+    assert!(payloads.len() > 24, "each large set has several to share");
+
+    replica.stream().restore(&mut replica.stream().applier(), &payloads).unwrap();
+    replica.stream().lead();
+    assert_eq!(replica.stream().digest(), leader.stream().digest());
+
+    let replica = open(follow);
+    payloads[3].push(0xff);
+    assert!(replica.stream().restore(&mut replica.stream().applier(), &payloads).is_err());
+}
+
+#[test]
 fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
     for seed in 0..20 {
         let (leader, done) = (open(Stream::lead), AtomicBool::new(false));
