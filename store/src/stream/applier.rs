@@ -25,6 +25,15 @@ impl Applier {
     ///
     /// If the store does not follow.
     pub fn apply(&mut self, payload: &[u8]) -> Result<(), Malformed> {
+        self.apply_some(payload, |_| true)
+    }
+
+    /// The same, passing over the members that are not `wanted`.
+    pub(super) fn apply_some(
+        &mut self,
+        payload: &[u8],
+        wanted: impl Fn(&[u8]) -> bool,
+    ) -> Result<(), Malformed> {
         let worker = &mut self.0.worker();
         assert!(worker.engine.backlog.is_following(), "only a follower applies changes");
         let (mut selected, mut pending) = (None, Pending::new());
@@ -34,6 +43,7 @@ impl Applier {
                 overwrite(worker, selected.as_ref(), &mut pending);
             }
             match record {
+                Record::Member(member, _) if !wanted(member) => {}
                 Record::Member(member, content) => {
                     pending.push((worker.engine.key(member), content))
                 }

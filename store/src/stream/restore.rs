@@ -1,4 +1,7 @@
-//! Applies a scan on several threads. A large set's members wait on memory, and go in in any order.
+//! Applies a checkpoint on several threads, since putting a member in mostly waits for memory.
+//!
+//! Only a run of payloads that change members of one set is shared out, and it is shared by member.
+//! So the changes to each keep their order, which matters in a checkpoint that ends with rounds.
 
 use std::num::NonZero;
 use std::sync::Mutex;
@@ -9,50 +12,57 @@ use super::{Applier, Stream};
 use crate::engine::Deadline;
 
 const MOST_THREADS: usize = 8;
+/// Less is not worth a thread.
+const LEAST_BYTES: usize = 256 << 10;
 
 impl Stream {
-    /// Does what `applier` would with these successive payloads of one scan.
+    /// Does what `applier` would with each of `payloads` in turn.
     pub(crate) fn restore(
         &self,
         applier: &mut Applier,
         payloads: &[Vec<u8>],
     ) -> Result<(), Malformed> {
-        // A scan meets each set once, so a payload that opens as the next does has no other set.
-        for run in
-            payloads.chunk_by(|one, next| opening(one).is_some_and(|it| opening(next) == Some(it)))
-        {
-            if let [first, members @ .., last] = run {
-                applier.apply(first)?;
-                self.share(applier, members)?;
-                applier.apply(last)?;
-            } else {
-                applier.apply(&run[0])?;
-            }
+        let payloads = Vec::from_iter(payloads.iter().map(|it| (only_set(it), &it[..])));
+        for run in payloads.chunk_by(|(one, _), (next, _)| one.is_some() && one == next) {
+            let mut run = run.iter().map(|&(_, payload)| payload);
+            // This one may make or rename the set.
+            run.next().map(|first| applier.apply(first)).transpose()?;
+            self.share(applier, &Vec::from_iter(run))?;
         }
         Ok(())
     }
 
-    fn share(&self, applier: &mut Applier, payloads: &[Vec<u8>]) -> Result<(), Malformed> {
+    fn share(&self, applier: &mut Applier, payloads: &[&[u8]]) -> Result<(), Malformed> {
+        let bytes: usize = payloads.iter().map(|payload| payload.len()).sum();
+        if bytes < 2 * LEAST_BYTES {
+            return payloads.iter().try_for_each(|payload| applier.apply(payload));
+        }
         let cores = thread::available_parallelism().map_or(1, NonZero::get);
-        let (threads, left) =
-            (cores.min(MOST_THREADS).min(payloads.len()), Mutex::new(payloads.iter()));
-        let next = || left.lock().unwrap().next();
-        let work = |applier: &mut Applier| iter::from_fn(next).try_for_each(|it| applier.apply(it));
+        let shares = cores.min(MOST_THREADS).min(bytes / LEAST_BYTES) as u32;
+        let left = Mutex::new(0..shares);
+        let work = |applier: &mut Applier| {
+            iter::from_fn(|| left.lock().unwrap().next()).try_for_each(|share| {
+                let is_mine = |member: &[u8]| crc32fast::hash(member) % shares == share;
+                payloads.iter().try_for_each(|payload| applier.apply_some(payload, is_mine))
+            })
+        };
         thread::scope(|scope| {
-            // If a thread cannot be had, the others do its share.
+            // If a thread cannot be had, another does its share.
             let help = |_| thread::Builder::new().spawn_scoped(scope, || work(&mut self.applier()));
-            let helpers = Vec::from_iter((1..threads).flat_map(help));
+            let helpers = Vec::from_iter((1..shares).flat_map(help));
             work(applier)?;
             helpers.into_iter().try_for_each(|helper| helper.join().unwrap())
         })
     }
 }
 
-/// The set that a payload starts in, as it describes it.
-fn opening(payload: &[u8]) -> Option<(u32, &[u8], Option<Deadline>)> {
-    match Records(payload).next()?.ok()? {
-        Record::Set { id, name, deadline } => Some((id, name, deadline)),
-        Record::Select(id) => Some((id, &[], None)),
-        _ => None,
-    }
+/// The set that a payload opens with, as it is described there, if only members follow.
+fn only_set(payload: &[u8]) -> Option<(u32, Option<&[u8]>, Option<Deadline>)> {
+    let mut records = Records(payload);
+    let set = match records.next()?.ok()? {
+        Record::Set { id, name, deadline } => (id, Some(name), deadline),
+        Record::Select(id) => (id, None, None),
+        _ => return None,
+    };
+    records.all(|record| matches!(record, Ok(Record::Member(..)))).then_some(set)
 }

@@ -78,6 +78,24 @@ fn a_scan_that_is_restored_on_several_threads_gives_the_store_back() {
 }
 
 #[test]
+fn rounds_that_are_restored_on_several_threads_keep_their_order() {
+    let (leader, replica) = (open(Stream::lead), open(follow));
+    let (mut session, mut reader) = (leader.session(), leader.stream().reader());
+    let payloads = Vec::from_iter((0..40).map(|round| {
+        // The earlier rounds are the longer ones, so a later one could overtake.
+        for number in 0..100 * (40 - u32::from(round)) {
+            let value = [round; 20];
+            let write = Write::put(Some(&value), Expiry::Never);
+            session.keys().write(b"s", &name(number), write).unwrap();
+        }
+        next_round(&mut reader)
+    }));
+    replica.stream().restore(&mut replica.stream().applier(), &payloads).unwrap();
+    replica.stream().lead();
+    assert_eq!(replica.stream().digest(), leader.stream().digest());
+}
+
+#[test]
 fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
     for seed in 0..20 {
         let (leader, done) = (open(Stream::lead), AtomicBool::new(false));
