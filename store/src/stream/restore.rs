@@ -15,6 +15,9 @@ const MOST_THREADS: usize = 8;
 /// Less is not worth a thread.
 const LEAST_BYTES: usize = 256 << 10;
 
+/// A set's id, and its name and deadline if they are given.
+type Opening<'a> = (u32, Option<&'a [u8]>, Option<Deadline>);
+
 impl Stream {
     /// Does what `applier` would with each of `payloads` in turn.
     pub(crate) fn restore(
@@ -57,7 +60,7 @@ impl Stream {
 }
 
 /// The set that a payload opens with, as it is described there, if only members follow.
-fn only_set(payload: &[u8]) -> Option<(u32, Option<&[u8]>, Option<Deadline>)> {
+fn only_set(payload: &[u8]) -> Option<Opening<'_>> {
     let mut records = Records(payload);
     let set = match records.next()?.ok()? {
         Record::Set { id, name, deadline } => (id, Some(name), deadline),
