@@ -7,6 +7,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use super::discard::discard;
 use super::folder::Folder;
 use super::format::{
     CLUSTER_PREFIX, DRAFT_SUFFIX, FORMAT_FILE, Format, Role, UNFINISHED_FILE, is_scrap,
@@ -225,7 +226,8 @@ impl Directory {
     pub(super) fn draft(&self, target: &str) -> io::Result<Draft> {
         let name = format!("{target}.{:016x}{DRAFT_SUFFIX}", frame::random());
         let file = self.volume().edit(&name)?;
-        Ok(Draft { volume: self.0.volume.clone(), file, name, target: target.into() })
+        let (volume, role) = (self.0.volume.clone(), self.0.role);
+        Ok(Draft { volume, role, file, name, target: target.into() })
     }
 
     /// Replaces a file in one durable step, and keeps it open.
@@ -234,6 +236,12 @@ impl Directory {
         draft.file.write_at(bytes, 0)?;
         draft.publish()?;
         Ok(draft.file.clone())
+    }
+
+    /// Durably deletes a file, if it is there.
+    pub(super) fn discard(&self, name: &str) -> io::Result<()> {
+        let volume = self.volume();
+        discard(volume, self.0.role, name, || if_found(volume.remove(name)).map(drop))
     }
 
     fn remove(&self, is_doomed: impl Fn(&str) -> bool) -> io::Result<()> {
@@ -245,6 +253,7 @@ impl Directory {
 /// A file that gets its name once it is complete. Until then, dropping it deletes it.
 pub struct Draft {
     volume: Arc<dyn Volume>,
+    role: Role,
     file: Arc<dyn File>,
     name: String,
     target: String,
@@ -257,8 +266,8 @@ impl Draft {
 
     pub fn publish(&self) -> io::Result<()> {
         self.file.sync()?;
-        self.volume.rename(&self.name, &self.target)?;
-        self.volume.sync()
+        let Self { volume, role, name, target, .. } = self;
+        discard(&**volume, *role, target, || volume.rename(name, target))
     }
 }
 

@@ -13,7 +13,7 @@ use super::directory::Directory;
 use super::frame::Frames;
 use super::replay::replay;
 use super::segment::{LogEntry, Segment, Tail, read_entry};
-use super::volume::{if_found, is_full};
+use super::volume::is_full;
 use super::witness::Witness;
 
 const SEGMENT_BYTES: u64 = 64 << 20;
@@ -175,8 +175,7 @@ impl Log {
         // Oldest first, even after a crash: a segment must not outlive one that overrides it.
         for _ in 0..self.forget(until) {
             let number = self.contents.lock().unwrap().segments[0].number;
-            if_found(self.directory.volume().remove(&Segment::name(&self.directory, number)))?;
-            self.directory.volume().sync()?;
+            self.directory.discard(&Segment::name(&self.directory, number))?;
             let mut contents = self.contents.lock().unwrap();
             let freed = contents.segments.remove(0).bytes;
             self.directory.meters().set_log_bytes(self.bytes() - freed);

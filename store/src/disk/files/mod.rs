@@ -2,6 +2,7 @@
 
 mod checkpoint;
 mod directory;
+mod discard;
 mod folder;
 mod format;
 mod frame;

@@ -272,6 +272,10 @@ impl File for Open {
         Ok(self.0.state().inodes[self.1].cached.len() as u64)
     }
 
+    fn has_name(&self) -> io::Result<bool> {
+        Ok(self.0.state().names.values().any(|&inode| inode == self.1))
+    }
+
     fn set_len(&self, len: u64) -> io::Result<()> {
         let state = &mut *self.0.state();
         state.step()?;

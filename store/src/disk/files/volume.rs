@@ -21,6 +21,8 @@ pub trait Volume: Send + Sync {
 /// An open file. Any part of a change may be lost in a crash until [`File::sync`].
 pub trait File: Send + Sync {
     fn len(&self) -> io::Result<u64>;
+    /// Whether any directory still lists it.
+    fn has_name(&self) -> io::Result<bool>;
     fn set_len(&self, len: u64) -> io::Result<()>;
     /// Grows the file to `len`, with blocks of its own.
     fn allocate(&self, len: u64) -> io::Result<()>;
