@@ -125,13 +125,16 @@ impl Worker<'_> {
         self.walk(set, Key::start_of(0), Reach::all(false), find_alive).is_none()
     }
 
-    /// Links in the heads of about `count` shards from that of `first`, which spares requests the work.
-    /// Returns the order to go on from.
-    pub fn open_shards(&mut self, set: &Set, first: u64, count: usize) -> Option<u64> {
+    /// Links in the heads of about `count` shards, from that of `last` down, which spares requests the
+    /// work. Returns the order to go on from.
+    ///
+    /// A head's place is sought from its parent. Going down, no new head lies between the two yet.
+    pub fn open_shards(&mut self, set: &Set, last: u64, count: usize) -> Option<u64> {
         let within_shard = u64::MAX >> set.heads.level();
-        let mut orders = iter::successors(Some(first), |it| (it | within_shard).checked_add(1));
+        let mut orders = iter::successors(Some(last), |it| (it & !within_shard).checked_sub(1));
         for _ in 0..count.div_ceil(SLICE) {
-            let starts = orders.by_ref().take(SLICE).map(|it| (&set.heads, Key::start_of(it)));
+            let starts = orders.by_ref().take(SLICE).map(|it| Key::start_of(it & !within_shard));
+            let starts = starts.map(|key| (&set.heads, key));
             self.local.access.lookup_all(&starts.collect::<Slice<_>>(), &mut [None; SLICE]);
         }
         orders.next()

@@ -115,10 +115,10 @@ fn drop_set(worker: &Worker, id: u32) {
 fn reserve(worker: &mut Worker, set: &Set, members: u64) {
     let mut next = {
         let _pass = worker.enter();
-        worker.reserve(set, members).then_some(0)
+        worker.reserve(set, members).then_some(u64::MAX)
     };
-    while let Some(first) = next {
+    while let Some(last) = next {
         let _pass = worker.enter();
-        next = worker.open_shards(set, first, SHARDS_AT_ONCE);
+        next = worker.open_shards(set, last, SHARDS_AT_ONCE);
     }
 }

@@ -16,7 +16,7 @@ const MERGED: u64 = 16 << 10;
 
 #[derive(Default)]
 pub struct Index {
-    /// Sets that have just been split, each with the order up to which its new heads are linked in.
+    /// Sets that have just been split, each with the order down to which its new heads are linked in.
     opening: VecDeque<(Arc<Set>, u64)>,
     /// Sets that have too many heads, by address.
     merging: BTreeMap<usize, Merge>,
@@ -45,7 +45,7 @@ impl Index {
             // Outside the gate, as it is slow. Only this thread takes heads away.
             worker.reserve(&set, set.size());
             set.lower(Flag::Crowded);
-            self.opening.push_back((set, 0));
+            self.opening.push_back((set, u64::MAX));
         }
         let Some((set, from)) = self.opening.pop_front() else { return Pace::Idle };
         let _pass = worker.enter();
