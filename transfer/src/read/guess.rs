@@ -46,7 +46,7 @@ pub fn kind(reading: &Reading, sample: &Top) -> Result<Kind> {
         None => {}
     }
     let named = layout.extension.as_deref().and_then(|extension| extension.parse().ok());
-    if matches!(json, Kind::JsonValues) || json::is_object(first) {
+    if matches!(json, Kind::JsonValues) || json::begins_object(first) {
         return Ok(json);
     }
     if let Some(drawing) = Drawing::find(layout, top)? {

@@ -18,8 +18,15 @@ const MARKS: [char; 3] = ['#', '/', '`'];
 
 type Object<'a> = BTreeMap<String, &'a RawValue>;
 
-pub fn is_object(line: &str) -> bool {
+fn is_object(line: &str) -> bool {
     parse_json::<Object>(trim(line)).is_ok()
+}
+
+/// Whether a line is meant as an object. It may be broken after its first name, as by Python's `NaN`.
+pub fn begins_object(line: &str) -> bool {
+    let name = trim(line).strip_prefix('{').and_then(|rest| rest.trim_start().strip_prefix('"'));
+    let after_name = name.and_then(|name| name.split_once('"'));
+    is_object(line) || after_name.is_some_and(|(_, rest)| rest.trim_start().starts_with(':'))
 }
 
 /// Whether the file is an array, or begins with an object that is spread over several lines.

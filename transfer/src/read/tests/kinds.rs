@@ -130,6 +130,18 @@ fn broken_json_stops_the_import() {
 }
 
 #[test]
+fn a_broken_first_object_is_rejected_like_any_other() {
+    for first in [r#"{"member": "a", "n": NaN}"#, r#"{"member":"a",}"#, r#"{"member":"a"#] {
+        for layout in [plain(), txt(), column("member")] {
+            let reading = read(format!("{first}\n{{\"member\":\"b\"}}\n"), &layout).unwrap();
+            assert_eq!(reading.members, ["b"], "{first}");
+            assert_eq!(reading.rejected, [1], "{first}");
+        }
+    }
+    assert_eq!(members("{user}:1\n{\"user\"}:2", &plain()), ["{user}:1", "{\"user\"}:2"]);
+}
+
+#[test]
 fn a_column_picks_a_json_field() {
     let objects = [
         r#"{"Id":"007","user":{"id":"007"},"n":1}"#,
