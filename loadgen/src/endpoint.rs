@@ -1,8 +1,14 @@
 //! Where the servers are.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
 /// The addresses of a server or a cluster, and its bearer token.
 #[derive(Clone)]
 pub struct Endpoint(pub(crate) eraset_client::Endpoint);
+
+// Callers may rely on these, which rustls's types do not pass on. An endpoint is only ever read.
+impl UnwindSafe for Endpoint {}
+impl RefUnwindSafe for Endpoint {}
 
 impl Endpoint {
     /// Parses addresses as [`eraset_client::Endpoint`] does.
