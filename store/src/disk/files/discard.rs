@@ -19,7 +19,7 @@ pub fn discard(
     name: &str,
     unname: impl FnOnce() -> io::Result<()>,
 ) -> io::Result<()> {
-    let is_large = || volume.open(name).and_then(|file| file.len()).unwrap_or(0) > STEP_BYTES;
+    let is_large = || volume.len_of(name).unwrap_or(0) > STEP_BYTES;
     let held = (role == Role::Lone && is_large()).then(|| volume.edit(name));
     unname()?;
     volume.sync()?;

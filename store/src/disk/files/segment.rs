@@ -63,7 +63,7 @@ impl Segment {
     }
 
     pub fn stored_bytes(directory: &Directory, number: u64) -> io::Result<u64> {
-        directory.volume().open(&Self::name(directory, number))?.len()
+        directory.volume().len_of(&Self::name(directory, number))
     }
 
     /// A segment's frames, and the index of its first.

@@ -68,7 +68,7 @@ impl Reserve {
         let mut held = self.held.lock().unwrap();
         *held = 0;
         let shrink = || -> io::Result<()> {
-            if volume.open(NAME)?.len()? > kept {
+            if volume.len_of(NAME)? > kept {
                 let file = volume.edit(NAME)?;
                 file.set_len(kept)?;
                 // A journalling filesystem reuses the blocks only once this is committed.
@@ -80,7 +80,7 @@ impl Reserve {
     }
 
     fn bytes(&self, volume: &dyn Volume) -> u64 {
-        volume.open(NAME).and_then(|file| file.len()).unwrap_or(0)
+        volume.len_of(NAME).unwrap_or(0)
     }
 
     pub fn add_drafted(&self, bytes: u64) {

@@ -16,6 +16,10 @@ pub trait Volume: Send + Sync {
     fn sync(&self) -> io::Result<()>;
     fn modified(&self, name: &str) -> io::Result<SystemTime>;
     fn space(&self) -> io::Result<Space>;
+
+    fn len_of(&self, name: &str) -> io::Result<u64> {
+        self.open(name)?.len()
+    }
 }
 
 /// An open file. Any part of a change may be lost in a crash until [`File::sync`].
