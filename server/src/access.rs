@@ -9,7 +9,7 @@ use subtle::ConstantTimeEq;
 
 use crate::config::Config;
 use crate::error::{Code, Result};
-use crate::request::Headers;
+use crate::http::request::Headers;
 
 /// Whom a route is for.
 #[derive(Clone, Copy, PartialEq)]

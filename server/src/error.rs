@@ -8,7 +8,7 @@ use http::{HeaderValue, StatusCode};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::reply::{self, Response};
+use crate::http::reply::{self, Response};
 
 /// Messages quote the request, and a request can be megabytes long.
 const LONGEST_MESSAGE: usize = 400;

@@ -18,23 +18,21 @@
 #![deny(unsafe_code)]
 
 mod access;
+mod body_budget;
 mod cluster;
 mod config;
 mod data;
 mod error;
 mod faults;
 mod group_commit;
+mod http;
 mod metrics;
 mod net;
 mod redis;
-mod reply;
 mod reply_budget;
-mod request;
-mod routes;
 mod server;
 mod session;
 mod state;
-mod text;
 
 pub use config::Config;
 pub use data::Data;

@@ -11,13 +11,13 @@ use tokio::sync::SetOnce;
 use tokio::time::timeout;
 
 use crate::access::Access;
+use crate::body_budget::Budget;
 use crate::config::Config;
 use crate::data::Data;
 use crate::error::{Code, Result};
 use crate::faults::Faults;
 use crate::metrics::{Metrics, OperationMeter};
 use crate::reply_budget::ReplyBudget;
-use crate::request::Budget;
 use crate::session;
 
 /// The state of the whole server.

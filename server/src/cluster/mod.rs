@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 
 use self::tunnel::{Failure, Tunnel};
 use crate::error::{Code, Error, Result};
-use crate::reply::Response;
-use crate::request::{Request, body};
+use crate::http::reply::Response;
+use crate::http::request::{Request, body};
 use crate::state::Context;
 
 /// How often a request has been passed on. A leader that has just handed over passes on what was

@@ -1,10 +1,8 @@
-//! From the listening socket to a parsed request, and back.
+//! From the listening socket to a worker.
 
-mod connection;
 mod listener;
 mod scheduling;
 mod signals;
-mod socket;
 pub mod systemd;
 mod workers;
 

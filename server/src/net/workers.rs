@@ -12,9 +12,9 @@ use tokio::task::spawn_local;
 use tokio::time::{sleep, timeout};
 use tracing::{debug, warn};
 
-use super::connection::Service;
 use super::scheduling::wait_for_a_turn;
 use crate::cluster::Forwarded;
+use crate::http::Service;
 use crate::state::{Context, Shared};
 use crate::{redis, session};
 

@@ -18,9 +18,9 @@ use super::error::Error;
 use super::host::Host;
 use super::outbox::Outbox;
 use super::protocol::{LONGEST_COMMAND, Reader};
+use crate::body_budget::Share;
 use crate::error::Code;
 use crate::reply_budget::SMALL;
-use crate::request::Share;
 use crate::session;
 
 /// Input that the budget does not count: a full read and half a command, with their words' places.

@@ -6,7 +6,7 @@ use http::header::{
 };
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use crate::reply::Response;
+use crate::http::reply::Response;
 
 /// The same for every path, so that it tells a caller without the token nothing.
 pub fn preflight() -> Response {

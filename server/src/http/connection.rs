@@ -22,8 +22,8 @@ use tracing::{debug, warn};
 use super::socket::{Phase, Socket, Watchdog};
 use crate::cluster::Forwarded;
 use crate::error::{Code, Error, Failure};
-use crate::reply;
-use crate::routes::Gate;
+use crate::http::reply;
+use crate::http::routes::Dispatcher;
 use crate::state::Context;
 
 /// The longest request target that hyper takes. The longest names fit, fully percent-encoded.
@@ -36,7 +36,7 @@ const LINGER: Duration = Duration::from_secs(2);
 
 /// What the connections of one worker share.
 pub struct Service {
-    gate: Gate,
+    dispatcher: Dispatcher,
     http: http1::Builder,
     server: Rc<Context>,
 }
@@ -48,7 +48,7 @@ impl Service {
             .max_buf_size(LONGEST_HEAD)
             // Otherwise hyper drops the handler when the client hangs up, half way through a batch.
             .half_close(true);
-        Self { http, server: context.clone(), gate: Gate::new(context) }
+        Self { http, server: context.clone(), dispatcher: Dispatcher::new(context) }
     }
 
     /// Serves requests until the client is done or too slow, or until `shutdown` turns true.
@@ -61,7 +61,7 @@ impl Service {
         let refusal = self.converse(&mut stream, forwarded, &mut shutdown).await?;
         if let Some(error) = &refusal {
             debug!(status = error.status.as_u16(), reason = error.message, "refused a head");
-            self.gate.count_refused_head(error);
+            self.dispatcher.count_refused_head(error);
         }
         // An idle client does not notice a close, and a shutdown should not wait for it.
         if *shutdown.borrow() {
@@ -87,7 +87,7 @@ impl Service {
             }
             watchdog.enter(Phase::Handling);
             async move {
-                let response = self.gate.pass(request).await;
+                let response = self.dispatcher.pass(request).await;
                 watchdog.enter(Phase::Replying);
                 Ok::<_, Infallible>(response)
             }

@@ -4,7 +4,7 @@ use eraset_store::keyspace::{Found, Held};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{reply, text};
+use crate::http::{reply, text};
 
 /// What a member may have beside its name.
 #[derive(Default, Serialize, ToSchema)]

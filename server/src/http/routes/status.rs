@@ -7,10 +7,11 @@ use utoipa::ToSchema;
 
 use crate::data::Data;
 use crate::error::Result;
+use crate::http::reply;
+use crate::http::request::Request;
+use crate::metrics;
 use crate::metrics::family::one_gauge;
-use crate::request::Request;
 use crate::state::Context;
-use crate::{metrics, reply};
 
 #[derive(Serialize, ToSchema)]
 struct Status {

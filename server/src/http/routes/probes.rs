@@ -5,8 +5,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::{Failure, Result};
-use crate::reply;
-use crate::request::Request;
+use crate::http::reply;
+use crate::http::request::Request;
 use crate::state::Context;
 
 #[derive(Serialize, ToSchema)]

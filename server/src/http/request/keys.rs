@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 
 use super::{field, json};
 use crate::error::{Code, Result};
-use crate::text;
+use crate::http::text;
 
 /// Keys to write. In each, a `_base64` field may stand for its plain one.
 #[derive(Deserialize, ToSchema)]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::error::{Code, Result};
 use crate::faults::Faults;
-use crate::request::field;
+use crate::http::request::field;
 use crate::state::Context;
 
 /// The fault injector, if it is on.

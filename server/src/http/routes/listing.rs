@@ -12,7 +12,7 @@ use tokio::task::yield_now;
 
 use super::counted;
 use crate::error::{Error, Result};
-use crate::reply;
+use crate::http::reply;
 use crate::reply_budget::{ReplyBudget, SMALL};
 use crate::session::SLICE;
 

@@ -17,14 +17,14 @@ use super::{cors, counted};
 use crate::access::Audience;
 use crate::cluster::{self, Destination, Forwarded};
 use crate::error::{Code, Error, Result};
+use crate::http::reply::Response;
+use crate::http::request::{Headers, Request, Upload};
 use crate::metrics::RouteMeter;
-use crate::reply::Response;
-use crate::request::{Headers, Request, Upload};
 use crate::state::Context;
 
 const KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
 
-pub struct Gate {
+pub struct Dispatcher {
     server: Rc<Context>,
     router: Router,
     unmatched: Arc<RouteMeter>,
@@ -32,7 +32,7 @@ pub struct Gate {
     keep_alive: HeaderValue,
 }
 
-impl Gate {
+impl Dispatcher {
     pub fn new(server: Rc<Context>) -> Self {
         let unmatched = server.metrics.route_meter("unmatched", &[]);
         let keep_alive = format!("timeout={}", server.config.request_timeout.as_secs());

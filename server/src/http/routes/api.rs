@@ -10,8 +10,8 @@ use super::{
     batches, churn, cluster, keys, lookups, members, openapi, probes, sets, stalls, status,
 };
 use crate::error::Result;
-use crate::reply;
-use crate::request::Request;
+use crate::http::reply;
+use crate::http::request::Request;
 use crate::state::Context;
 
 pub type Handler =

@@ -4,8 +4,8 @@ use http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, X_CONTENT_TYPE_OPTION
 use http::{HeaderValue, StatusCode};
 
 use crate::error::Result;
-use crate::reply;
-use crate::request::Request;
+use crate::http::reply;
+use crate::http::request::Request;
 
 pub fn paths() -> impl Iterator<Item = &'static str> {
     eraset_dashboards::PAGE.iter().map(|asset| asset.path)

@@ -7,7 +7,7 @@ use http_body_util::Full;
 use hyper::body::{Body, Bytes};
 
 use crate::error::Result;
-use crate::reply::Response;
+use crate::http::reply::Response;
 use crate::reply_budget::{Hold, ReplyBudget, SMALL};
 
 struct Counted {

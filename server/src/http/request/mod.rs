@@ -2,7 +2,6 @@
 
 pub mod batch;
 pub mod body;
-mod budget;
 pub mod condition;
 mod encoding;
 pub mod field;
@@ -14,7 +13,6 @@ mod plain;
 mod upload;
 pub mod url;
 
-pub use budget::{Budget, Share};
 pub use headers::Headers;
 pub use upload::Upload;
 

@@ -8,11 +8,11 @@ use utoipa::ToSchema;
 use super::counted;
 use super::shapes::{Details, Presence, Removed};
 use crate::error::{Code, Result};
+use crate::http::reply::{self, Response};
+use crate::http::request::condition::{self, AnyTag, Change, Removal};
+use crate::http::request::url::{self, MemberPath};
+use crate::http::request::{Request, body};
 use crate::metrics::Operation;
-use crate::reply::{self, Response};
-use crate::request::condition::{self, AnyTag, Change, Removal};
-use crate::request::url::{self, MemberPath};
-use crate::request::{Request, body};
 use crate::session;
 use crate::state::Context;
 

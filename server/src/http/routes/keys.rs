@@ -11,12 +11,13 @@ use super::listing::{self, Piece};
 use super::lookups::{self, MemberPage};
 use super::shapes::{Details, Name};
 use crate::error::{Error, Result};
+use crate::http::reply;
+use crate::http::request::keys::{self, Entry, Key, KeyBatch, NameBatch, Type};
+use crate::http::request::url::Paging;
+use crate::http::request::{Request, body, json};
 use crate::metrics::Operation;
-use crate::request::keys::{self, Entry, Key, KeyBatch, NameBatch, Type};
-use crate::request::url::Paging;
-use crate::request::{Request, body, json};
+use crate::session;
 use crate::state::Context;
-use crate::{reply, session};
 
 /// Keys read at a step. A cursor cannot stop within a step, and each key may have a large value.
 const STEP: usize = 2;

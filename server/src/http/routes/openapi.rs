@@ -7,7 +7,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, Ref, ResponseBuilder};
 
 use crate::error::Failure;
-use crate::reply;
+use crate::http::reply;
 
 #[derive(OpenApi)]
 #[openapi(

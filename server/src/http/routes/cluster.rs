@@ -9,8 +9,8 @@ use tokio::task::spawn_blocking;
 use utoipa::ToSchema;
 
 use crate::error::{Code, Error, Failure, Result};
-use crate::reply;
-use crate::request::{Request, body, json};
+use crate::http::reply;
+use crate::http::request::{Request, body, json};
 use crate::state::Context;
 
 #[derive(Default, Serialize, ToSchema)]

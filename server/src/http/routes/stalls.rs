@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 use super::faults;
 use crate::error::{Code, Failure, Result};
 use crate::faults::Running;
-use crate::reply;
-use crate::request::Request;
-use crate::request::{body, field, json};
+use crate::http::reply;
+use crate::http::request::Request;
+use crate::http::request::{body, field, json};
 use crate::state::Context;
 
 #[derive(Deserialize, ToSchema)]

@@ -18,7 +18,7 @@ use super::field::DurationText;
 use super::outline::MOST_MEMBERS;
 use super::{field, json, plain};
 use crate::error::{Code, Result};
-use crate::text;
+use crate::http::text;
 
 /// Members to look up or remove.
 #[derive(Deserialize, ToSchema)]

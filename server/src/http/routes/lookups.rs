@@ -8,11 +8,12 @@ use utoipa::ToSchema;
 use super::shapes::{Member, Presence};
 use super::{counted, listing};
 use crate::error::Result;
+use crate::http::reply;
+use crate::http::request::Request;
+use crate::http::request::url::{self, MemberPath, Paging, SetPath};
 use crate::metrics::Operation;
-use crate::request::Request;
-use crate::request::url::{self, MemberPath, Paging, SetPath};
+use crate::session;
 use crate::state::Context;
-use crate::{reply, session};
 
 #[derive(ToSchema)]
 #[expect(dead_code, reason = "it describes what `listing::page` writes")]

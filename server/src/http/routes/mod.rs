@@ -6,8 +6,8 @@ mod churn;
 mod cluster;
 mod cors;
 mod counted;
+mod dispatcher;
 mod faults;
-mod gate;
 mod keys;
 mod listing;
 mod lookups;
@@ -21,4 +21,4 @@ mod shapes;
 mod stalls;
 mod status;
 
-pub use gate::Gate;
+pub use dispatcher::Dispatcher;

@@ -8,12 +8,13 @@ use utoipa::ToSchema;
 use super::shapes::Presence;
 use super::{counted, listing};
 use crate::error::{Code, Error, Result};
+use crate::http::reply;
+use crate::http::request::batch::{self, AddBatch, Addition, MemberBatch};
+use crate::http::request::url::SetPath;
+use crate::http::request::{Request, body};
 use crate::metrics::Operation;
-use crate::request::batch::{self, AddBatch, Addition, MemberBatch};
-use crate::request::url::SetPath;
-use crate::request::{Request, body};
+use crate::session;
 use crate::state::Context;
-use crate::{reply, session};
 
 /// The longest reply to a batch `get`. Its members alone could ask for 100 GiB.
 const LONGEST_REPLY: usize = 32 << 20;

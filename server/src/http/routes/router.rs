@@ -8,9 +8,10 @@ use utoipa::openapi::path::{Operation, ParameterIn};
 
 use super::api::{self, Class, Handler};
 use super::{openapi, page};
+use crate::body_budget::Budget;
 use crate::error::{Code, Error, Result};
+use crate::http::request::{Request, body};
 use crate::metrics::{Metrics, RouteMeter};
-use crate::request::{Budget, Request, body};
 
 pub struct Router(matchit::Router<Route>);
 

@@ -5,10 +5,10 @@ use hyper::body::Bytes;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::budget::{Budget, Share};
 use super::encoding::Encoding;
 use super::outline::{MOST_MEMBERS, Outline};
 use super::upload::Upload;
+use crate::body_budget::{Budget, Share};
 use crate::error::{Code, Error, Result};
 
 /// A body up to this size arrives free of charge. The connection cap bounds how many there are.

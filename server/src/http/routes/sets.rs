@@ -8,10 +8,11 @@ use utoipa::{IntoParams, ToSchema};
 use super::shapes::{Name, Removed};
 use super::{counted, listing};
 use crate::error::{Code, Error, Failure, Result};
-use crate::request::url::{self, Paging, SetPath};
-use crate::request::{Request, body, field, json};
+use crate::http::request::url::{self, Paging, SetPath};
+use crate::http::request::{Request, body, field, json};
+use crate::http::{reply, text};
+use crate::session;
 use crate::state::Context;
-use crate::{reply, session, text};
 
 #[derive(Serialize, ToSchema)]
 struct Set {
