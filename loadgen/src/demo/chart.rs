@@ -4,7 +4,7 @@ use std::fmt::{self, Formatter};
 
 use console::{Style, style};
 
-use super::report::{Phase, Run};
+use super::run::{Phase, Run};
 use crate::text::count;
 
 /// The width of what stands to the left of the first run.

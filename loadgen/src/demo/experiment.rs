@@ -12,7 +12,7 @@ use indicatif::ProgressBar;
 
 use super::churn::Churn;
 use super::plan::Plan;
-use super::report::{Phase, Run, Sample, Throughput};
+use super::run::{Phase, Run, Sample, Throughput};
 use crate::api::{Calls, MAX_STALL};
 use crate::text::count;
 

@@ -9,10 +9,10 @@ use eraset_client::Connection;
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
-use super::Settings;
 use super::churn::Churn;
 use super::plan::Plan;
 use super::server::Server;
+use super::settings::Settings;
 use crate::api::{Calls, MAX_STALL};
 use crate::runtime;
 

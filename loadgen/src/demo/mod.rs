@@ -7,58 +7,28 @@ mod keep;
 mod plan;
 mod price;
 mod report;
+mod run;
 mod server;
+mod settings;
 mod summary;
 mod verdict;
 
-use std::ops::RangeInclusive;
-use std::process::Command;
-
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, bail};
 use indicatif::ProgressBar;
 
 pub use self::keep::{Keep, keep};
-use self::plan::Plan;
 pub use self::report::Report;
-use self::report::{Run, Scheme};
-use self::server::Server;
-use self::server::Status;
+use self::report::Scheme;
+use self::run::Run;
 pub use self::server::exec_tethered;
+use self::server::{Server, Status};
+pub use self::settings::Settings;
 use crate::api::Calls;
 use crate::runtime::{self, Interrupt};
 use crate::text::{self, count};
 
 /// Under it a stalled thread pins only what its one node leads to, which churn seldom makes much.
 const SPARED_BY_THE_LOAD: &str = "rc";
-
-/// In a smaller set, a scheme's own batches would be as large as what a stall pins.
-const SET_SIZES: RangeInclusive<u64> = 20_000..=10_000_000;
-
-/// The servers to compare.
-pub struct Settings {
-    /// Makes a command that runs `eraset serve`. The demo appends the flags.
-    pub serve: Box<dyn Fn() -> Command>,
-    /// The names of the schemes.
-    pub schemes: Vec<String>,
-    /// The structure for all of them. Without one, each runs its default.
-    pub structure: Option<String>,
-    /// The members of the large set. The small set has a tenth, and a stall replaces four times as
-    /// many.
-    pub keys: u64,
-}
-
-impl Settings {
-    /// Says, in terms of the command's flags, why these settings cannot run.
-    pub fn validate(&self) -> anyhow::Result<()> {
-        let [least, most] = [*SET_SIZES.start(), *SET_SIZES.end()].map(count);
-        ensure!(SET_SIZES.contains(&self.keys), "--keys must be {least} to {most}");
-        Ok(())
-    }
-
-    fn plan(&self) -> Plan {
-        Plan { large: self.keys }
-    }
-}
 
 /// Measures each scheme in turn.
 pub fn run(settings: &Settings) -> anyhow::Result<Report> {

@@ -14,7 +14,7 @@ use tokio::process::{Child, ChildStderr};
 use tokio::task::{self, JoinHandle};
 use tokio::time::timeout;
 
-use super::Settings;
+use super::settings::Settings;
 use super::verdict::Class;
 
 /// Only a hung server meets this. A slow one must still reach its verdict.

@@ -5,7 +5,8 @@ use std::fmt::{self, Display, Formatter};
 use console::{Style, style};
 
 use super::chart::{self, COLUMNS, GAP, MARGIN, Scale};
-use super::report::{Report, Run, Scheme};
+use super::report::{Report, Scheme};
+use super::run::Run;
 use super::verdict::Class;
 use crate::text::{count, mebibytes, paragraph};
 

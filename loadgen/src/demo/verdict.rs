@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
-use super::report::Run;
+use super::run::Run;
 use crate::text::count;
 
 /// What a stalled thread can do to the number of retired nodes.
@@ -89,7 +89,7 @@ pub fn method(plan: Plan) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::demo::report::{Phase, Sample, Throughput};
+    use crate::demo::run::{Phase, Sample, Throughput};
 
     const PLAN: Plan = Plan { large: 200_000 };
 

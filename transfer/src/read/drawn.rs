@@ -5,8 +5,10 @@ use std::io::Read;
 
 use anyhow::{Result, anyhow, bail, ensure};
 
+use super::layout::{Column, Layout};
+use super::row::{Row, Top, excerpt, is_row_count, trim};
 use super::text::Text;
-use super::{Column, Layout, Row, Top, excerpt, header, is_row_count, lines, trim};
+use super::{header, lines};
 use crate::Notes;
 use crate::record::Record;
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, bail};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::text::is_break;
+use super::row::is_break;
 
 /// A text encoding, parsed from any of its usual names.
 #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 use anyhow::{Result, bail};
 
 use super::drawn::Drawing;
+use super::format::Format;
 use super::header::{self, TITLE_LINES};
-use super::{Format, Reading, Top, excerpt, hosts, is_row_count, json, redis_cli, signature, trim};
-
-/// How many lines a guess rests on.
-pub const LINES: usize = 100;
+use super::layout::Reading;
+use super::row::{TOP_LINES, Top, excerpt, is_row_count, trim};
+use super::{hosts, json, redis_cli, signature};
 
 pub enum Kind {
     Lines,
@@ -22,10 +22,10 @@ pub enum Kind {
     Drawn(Drawing),
 }
 
-/// `sample` may have many more than [`LINES`].
+/// `sample` may have many more than [`TOP_LINES`].
 pub fn kind(reading: &Reading, sample: &Top) -> Result<Kind> {
     let layout = &reading.layout;
-    let top = &sample[..sample.len().min(LINES)];
+    let top = &sample[..sample.len().min(TOP_LINES)];
     if layout.format == Some(Format::Lines) && !reading.hosts {
         return Ok(Kind::Lines);
     }

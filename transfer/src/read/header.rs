@@ -2,7 +2,10 @@
 
 use anyhow::{Result, bail};
 
-use super::{Column, Format, Layout, Top, excerpt, trim};
+use super::cells::{reader, unquote};
+use super::format::Format;
+use super::layout::{Column, Layout};
+use super::row::{Top, excerpt, trim};
 use crate::Notes;
 
 const DELIMITERS: [u8; 4] = *b"|,;\t";
@@ -107,9 +110,9 @@ pub fn declared_delimiter(line: &str) -> Option<u8> {
 
 impl Split {
     fn new(layout: &Layout, line: u64, text: &str, delimiter: u8) -> Self {
-        let mut reader = super::table::reader(layout, delimiter).from_reader(text.as_bytes());
+        let mut reader = reader(layout, delimiter).from_reader(text.as_bytes());
         let record = reader.byte_records().next().and_then(Result::ok).unwrap_or_default();
-        let name = |cell| trim(super::table::unquote(&String::from_utf8_lossy(cell))).to_owned();
+        let name = |cell| trim(unquote(&String::from_utf8_lossy(cell))).to_owned();
         Self { line, delimiter, cells: record.iter().map(name).collect() }
     }
 

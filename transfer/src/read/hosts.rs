@@ -6,8 +6,10 @@ use std::str::SplitWhitespace;
 
 use anyhow::{Result, anyhow};
 
+use super::layout::Reading;
+use super::row::{Row, TOP_LINES, Top, trim};
 use super::text::Text;
-use super::{Reading, Row, Top, guess, lines, list, trim};
+use super::{lines, list};
 use crate::Notes;
 use crate::record::Record;
 
@@ -58,7 +60,7 @@ pub fn read(
 /// The first line of the hosts file that this is, if it is one.
 pub fn first_entry<'a>(sample: &Top<'a>) -> Option<(u64, &'a str)> {
     let lines = sample.iter().map(|&(line, text)| (line, uncomment(text)));
-    let lines = lines.filter(|(_, text)| !text.is_empty()).take(guess::LINES);
+    let lines = lines.filter(|(_, text)| !text.is_empty()).take(TOP_LINES);
     let is_name = |name: &str| {
         name.contains(char::is_alphabetic)
             && name.chars().all(|c| c.is_alphanumeric() || "._-".contains(c))

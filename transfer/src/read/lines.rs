@@ -4,8 +4,8 @@ use std::io::Read;
 
 use anyhow::{Result, anyhow};
 
-use super::text::{Text, is_break};
-use super::{MAX_ROW, Row, decoded};
+use super::row::{MAX_ROW, Row, decoded, is_break};
+use super::text::Text;
 use crate::record::Record;
 
 /// `parse` gives the records on a line, whose number it is told, or an error that stops the import.

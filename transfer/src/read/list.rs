@@ -4,8 +4,10 @@ use std::io::Read;
 
 use anyhow::{Result, anyhow, bail};
 
+use super::layout::Reading;
+use super::lines;
+use super::row::{Row, Top, excerpt, is_row_count, trim};
 use super::text::Text;
-use super::{Reading, Row, Top, excerpt, is_row_count, lines, trim};
 use crate::Notes;
 use crate::record::Record;
 

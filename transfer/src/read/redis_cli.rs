@@ -4,8 +4,9 @@ use std::io::Read;
 
 use anyhow::{Result, bail};
 
+use super::lines;
+use super::row::{Row, Top, excerpt, trim};
 use super::text::Text;
-use super::{Row, Top, excerpt, lines, trim};
 use crate::record::Record;
 
 pub fn is_output(top: &Top) -> bool {

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::{Top, excerpt, trim};
+use super::row::{Top, excerpt, trim};
 
 const RDB: &str = "a Redis snapshot; start a redis-server on it, and copy from that with \
                    `eraset import --all --from redis://HOST:PORT`";

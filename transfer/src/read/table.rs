@@ -6,18 +6,14 @@ use std::io::{self, BufRead, Read};
 use anyhow::{Context, Result, anyhow, ensure};
 use csv::ByteRecord;
 
+use super::cells::{reader, unquote};
 use super::header::Shape;
-use super::text::{LineCounter, Text, is_break};
-use super::{Layout, MAX_ROW, Reading, Row, decoded, is_row_count, trim};
+use super::layout::{Layout, Reading};
+use super::row::{MAX_ROW, Row, decoded, is_break, is_row_count, trim};
+use super::text::{LineCounter, Text};
 use crate::record::Record;
 
 const QUOTE_ADVICE: &str = "close the quote, or pass --no-quotes if quotes are ordinary text";
-
-pub fn reader(layout: &Layout, delimiter: u8) -> csv::ReaderBuilder {
-    let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(delimiter).quoting(!layout.no_quotes).has_headers(false).flexible(true);
-    builder
-}
 
 pub fn read(
     text: Text<'_, impl Read>,
@@ -77,12 +73,6 @@ fn record(cells: &ByteRecord, shape: &Shape, layout: &Layout) -> Result<Record> 
     };
     let value = shape.value.map(cell).transpose()?.filter(|value| !value.is_empty());
     Ok(Record { value: value.map(Into::into), ..Record::bare(cell(shape.member)?)? })
-}
-
-/// Takes the quotes off a cell typed as `a, "b"`, where the space hides them from the parser.
-pub fn unquote(cell: &str) -> &str {
-    let quoted = || cell.strip_prefix(' ')?.trim().strip_prefix('"')?.strip_suffix('"');
-    quoted().filter(|inner| !inner.contains('"')).unwrap_or(cell)
 }
 
 fn is_blank(cell: &[u8]) -> bool {

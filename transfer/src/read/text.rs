@@ -5,7 +5,8 @@ use std::io::{self, BufRead, Read};
 use anyhow::{Context, Result};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
 
-use super::{MAX_ROW, encoding, signature};
+use super::row::{MAX_ROW, is_break};
+use super::{encoding, signature};
 use crate::Notes;
 
 pub const CHUNK: usize = 256 << 10;
@@ -107,10 +108,6 @@ impl<'a, R: Read> Text<'a, R> {
         self.ready = io::Cursor::new(chunk);
         Ok(())
     }
-}
-
-pub fn is_break(byte: &u8) -> bool {
-    matches!(byte, b'\n' | b'\r')
 }
 
 /// Numbers the lines of text that is read in pieces of any length.

@@ -9,8 +9,10 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
+use super::layout::{Column, Layout, Reading};
+use super::lines;
+use super::row::{Row, Top, decoded, excerpt, trim};
 use super::text::Text;
-use super::{Column, Layout, Reading, Row, Top, decoded, excerpt, lines, trim};
 use crate::record::{Record, parse_json, spelling};
 
 /// What begins a comment or a code fence, and no JSON.

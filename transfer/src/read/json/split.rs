@@ -5,8 +5,8 @@ use std::io::BufRead;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::read::MAX_ROW;
-use crate::read::text::{LineCounter, is_break};
+use crate::read::row::{MAX_ROW, is_break};
+use crate::read::text::LineCounter;
 
 /// What may stand between values without meaning: white space, a byte-order mark, DOS's end mark.
 const PADDING: &[u8] = b" \t\r\n\xef\xbb\xbf\x1a";
