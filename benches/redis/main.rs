@@ -1,5 +1,8 @@
-//! The Redis protocol beside Valkey 9, under `redis-benchmark`. Both servers keep their defaults.
+//! The Redis protocol beside Valkey 9. Both servers keep their defaults. The first three rows run
+//! `redis-benchmark`.
 
+mod pipeline;
+mod shapes;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -15,7 +18,30 @@ const DEPTH: u64 = 32;
 const RANDOM: &str = "key-__rand_int__";
 
 fn main() {
-    run_rows("eraset", "Valkey 9", &[("lookups", lookups), ("writes", writes), ("memory", memory)]);
+    run_rows(
+        "eraset",
+        "Valkey 9",
+        &[
+            ("lookups", lookups),
+            ("writes", writes),
+            ("memory", memory),
+            ("get", shapes::get),
+            ("set", shapes::set),
+            ("sismember", shapes::sismember),
+            ("sadd", shapes::sadd),
+            ("durable-set", shapes::durable_set),
+            ("multi-incr", shapes::multi_incr),
+            ("multi-sadd", shapes::multi_sadd),
+            ("mset", shapes::mset),
+            ("smove", shapes::smove),
+            ("sadd-srem", shapes::sadd_srem),
+            ("smembers", shapes::smembers),
+            ("append", shapes::append),
+            ("append-long", shapes::append_long),
+            ("unlock", shapes::unlock),
+            ("limiter", shapes::limiter),
+        ],
+    );
 }
 
 fn eraset() -> Server {
