@@ -3,6 +3,7 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
+use bytesize::ByteSize;
 use eraset_loadgen::check::{self, Servers, Settings};
 
 use crate::args::{Target, read_token, span, wrong_call};
@@ -10,7 +11,8 @@ use crate::output::print;
 
 /// Race clients on a scratch set of a live server, and check that the history is linearizable
 ///
-/// With --url redis://HOST:PORT it speaks the Redis protocol, and checks transactions too.
+/// With --url redis://HOST:PORT it speaks the Redis protocol, and also checks transactions and
+/// commands with several keys.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  eraset check --requests 100000 --duration 1m\n  \
     eraset check --url redis://10.0.0.1:6379,redis://10.0.0.2:6379,redis://10.0.0.3:6379")]
@@ -42,6 +44,10 @@ pub struct Args {
     #[arg(long, value_name = "D", default_value = "50ms", value_parser = span)]
     clock_skew: Duration,
 
+    /// Over the Redis protocol, pad each string to this size, such as 300KB
+    #[arg(long, value_name = "SIZE")]
+    value_size: Option<ByteSize>,
+
     /// Seed of the sequence of requests [default: random, and reported]
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
@@ -55,8 +61,11 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let Args { connections, members, requests, duration, timeout, seed, json, .. } = args;
     let settings = Settings { connections, members, requests, duration, timeout, seed };
     settings.validate().map_err(wrong_call)?;
-    let servers = servers(&args.target)?;
-    let report = check::run_on(servers.with_clock_skew(args.clock_skew), &settings)?;
+    let mut servers = servers(&args.target)?.with_clock_skew(args.clock_skew);
+    if let Some(ByteSize(bytes)) = args.value_size {
+        servers = servers.with_value_size(bytes.try_into()?).map_err(wrong_call)?;
+    }
+    let report = check::run_on(servers, &settings)?;
     print(&report, json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     Ok(if report.succeeded() { ExitCode::SUCCESS } else { ExitCode::FAILURE })

@@ -100,6 +100,18 @@ fn a_transaction_may_go_unanswered_but_not_be_split_or_falsely_refused() {
 }
 
 #[test]
+fn a_command_that_runs_in_two_halves_is_found() {
+    let (_server, address) = redis_server(&[]);
+    for command in ["MGET", "MSET", "RENAME", "SMOVE", "SADD", "EXISTS"] {
+        let relay = relay::start(&address, Exec::Tearing(command));
+        let report = run(&format!(
+            "check --url {relay} --requests 4500 --connections 4 --members 1 --duration 10m --timeout 60s --seed 1 --json"
+        ));
+        assert_eq!(report.json(1)["verdict"], "not-linearizable", "{command}");
+    }
+}
+
+#[test]
 fn wrong_servers_are_rejected_with_a_short_proof() {
     let servers = [
         ("loses writes", faulty("PUT", 10, |_, _| Reply::new(201, json!({ "added": true })))),

@@ -1,6 +1,7 @@
 //! What clients asked of one group of members, and what they were told.
 //!
-//! No operation spans two groups. A group is one member, or a pair where there are transactions.
+//! No operation spans two groups. A group is one member, or a pair over the Redis protocol, where
+//! a command or a transaction may take both. A member may be a whole key.
 
 use std::fmt;
 
@@ -8,6 +9,11 @@ use serde::Serialize;
 
 /// The most members in a group.
 pub const GROUP: usize = 2;
+
+/// The other member of a pair.
+pub fn other(member: usize) -> usize {
+    (member + 1) % GROUP
+}
 
 /// Where members have values, every write carries its own, so a read names the write that it saw.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -23,6 +29,34 @@ pub enum Call {
     /// Changes the expiry of a present member.
     Renew,
     Remove,
+    /// Gives a present member's value and expiry to the other of its pair.
+    Copy,
+    /// Does the same, and removes the member.
+    Rename,
+    /// Takes a member from its set to the other of the pair. To the model it is a rename.
+    Move,
+}
+
+/// A Redis command that does the same to both of a pair, and so stands for two steps.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub enum Command {
+    Mget,
+    Mset,
+    Exists,
+    Del,
+    Smismember,
+    Sadd,
+    Srem,
+    Sunion,
+}
+
+/// How many of a pair were present, by a reply that does not say which.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Count {
+    ExactlyOne,
+    AtLeastOne,
 }
 
 /// What a write requires of the member.
@@ -63,7 +97,7 @@ pub enum Found {
     /// With a value that the reply does not give.
     Present,
     Value(String),
-    /// The reply says only that the guard failed.
+    /// The reply does not say.
     Untold,
 }
 
@@ -77,11 +111,12 @@ pub struct Seen {
     pub guard_failed: bool,
 }
 
-/// Steps that must take effect together. There are several only in a transaction.
+/// Steps that must take effect together. Several are a transaction, or else one `command`.
 #[derive(Clone, Debug)]
 pub struct Operation {
     pub client: u32,
     pub steps: Vec<Step>,
+    pub command: Option<Command>,
     /// Since the recording began.
     pub called_nanos: i64,
     /// `None` if no answer came: the operation may take effect at any later time, or never.
@@ -92,6 +127,7 @@ pub struct Operation {
 pub struct Answer {
     /// One for each step.
     pub seen: Vec<Seen>,
+    pub present: Option<Count>,
     pub returned_nanos: i64,
 }
 
@@ -117,11 +153,32 @@ impl Step {
     fn changed_nothing(&self, seen: Option<&Seen>) -> bool {
         let told_so = |seen: &Seen| match self.call {
             _ if seen.guard_failed => true,
-            Call::Add(_) => seen.found != Found::Absent,
-            Call::Renew | Call::Remove => seen.found == Found::Absent,
-            _ => false,
+            Call::Add(_) => matches!(seen.found, Found::Present | Found::Value(_)),
+            Call::Put(_) => false,
+            _ => seen.found == Found::Absent,
         };
         self.is_read() || seen.is_some_and(told_so)
+    }
+}
+
+impl Command {
+    pub fn name(self) -> String {
+        format!("{self:?}").to_uppercase()
+    }
+}
+
+impl Count {
+    pub fn allows(self, present: usize) -> bool {
+        present == 1 || (present > 1 && self == Self::AtLeastOne)
+    }
+}
+
+impl fmt::Display for Count {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::ExactlyOne => "exactly one was present",
+            Self::AtLeastOne => "at least one was present",
+        })
     }
 }
 
@@ -167,6 +224,9 @@ impl fmt::Display for Exchange<'_> {
             Call::Add(value) => ("add", &**value, "added", "already there"),
             Call::Renew => ("renew", "", "absent", "renewed"),
             Call::Remove => ("remove", "", "absent", "removed"),
+            Call::Copy => ("copy to the other", "", "absent", "copied"),
+            Call::Rename => ("rename to the other", "", "absent", "renamed"),
+            Call::Move => ("move to the other", "", "absent", "moved"),
         };
         f.write_str(verb)?;
         if !value.is_empty() {
@@ -186,7 +246,8 @@ impl fmt::Display for Exchange<'_> {
         match (&seen.found, seen.guard_failed) {
             (Found::Value(value), true) => write!(f, " → failed on {value:?}"),
             (Found::Absent, true) => write!(f, " → failed, absent"),
-            (_, true) | (Found::Untold, _) => write!(f, " → failed"),
+            (_, true) => write!(f, " → failed"),
+            (Found::Untold, _) => Ok(()),
             (Found::Value(value), _) if step.is_read() => write!(f, " → {value:?}"),
             (Found::Value(value), _) => write!(f, " → {if_present} {value:?}"),
             (Found::Present, _) => write!(f, " → {if_present}"),

@@ -19,11 +19,18 @@ impl Log {
     pub fn begin(&mut self, client: u32, request: &Request, called_nanos: i64) -> Places {
         self.requests.sent += 1;
         self.requests.unanswered += 1;
-        let places = request.chunk_by(|a, b| a.0 == b.0).map(|steps| {
+        let places = request.steps.chunk_by(|a, b| a.0 == b.0).map(|steps| {
             let group = steps[0].0;
             let steps = steps.iter().map(|(_, step)| step.clone()).collect();
             self.histories.resize_with(self.histories.len().max(group + 1), Vec::new);
-            self.histories[group].push(Operation { client, steps, called_nanos, answer: None });
+            let command = request.command;
+            self.histories[group].push(Operation {
+                client,
+                steps,
+                command,
+                called_nanos,
+                answer: None,
+            });
             (group, self.histories[group].len() - 1)
         });
         Places(places.collect())
@@ -32,13 +39,13 @@ impl Log {
     pub fn answer(&mut self, places: Places, replies: Replies, returned_nanos: i64) {
         self.requests.unanswered -= 1;
         self.requests.answered += 1;
-        let mut replies = replies.into_iter();
+        let (present, mut replies) = (replies.present, replies.seen.into_iter());
         for (group, index) in places.0 {
             let operation = &mut self.histories[group][index];
             let exchanges = operation.steps.drain(..).zip(&mut replies);
             let (steps, seen) = exchanges.filter_map(|(step, seen)| Some((step, seen?))).unzip();
             operation.steps = steps;
-            operation.answer = Some(Answer { seen, returned_nanos });
+            operation.answer = Some(Answer { seen, present, returned_nanos });
         }
     }
 

@@ -3,7 +3,7 @@
 //! A client cannot know when a member's deadline falls, only between which times. A step may
 //! therefore have more than one outcome. Once a step has found a member expired, it is gone.
 
-use super::history::{Call, Found, GROUP, Guard, Operation, Seen, Step, Ttl};
+use super::history::{Call, Found, GROUP, Guard, Operation, Seen, Step, Ttl, other};
 
 /// What the group holds before a history's first operation.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,20 +46,39 @@ impl Model {
 
     /// Every state in which `operation` can leave the group. None, if its answer is impossible.
     pub fn outcomes<'a>(self, state: State<'a>, operation: &'a Operation) -> Vec<State<'a>> {
-        let mut states = vec![state];
+        // Each state comes with the number of steps that have found their member present.
+        let mut ways = vec![(state, 0)];
         for (step, seen) in operation.exchanges() {
-            for mut state in std::mem::take(&mut states) {
+            for (state, present) in std::mem::take(&mut ways) {
                 for before in state[step.member].possibilities(operation, step, seen) {
                     if seen.is_none_or(|seen| before.explains(step, seen)) {
-                        state[step.member] = self.after(before, operation, step);
-                        if !states.contains(&state) {
-                            states.push(state);
+                        let state = self.apply(state, before, operation, step);
+                        let way = (state, present + usize::from(before != Member::Absent));
+                        if !ways.contains(&way) {
+                            ways.push(way);
                         }
                     }
                 }
             }
         }
-        states
+        let count = operation.answer.as_ref().and_then(|answer| answer.present);
+        ways.retain(|&(_, present)| count.is_none_or(|count| count.allows(present)));
+        ways.into_iter().map(|(state, _)| state).collect()
+    }
+
+    /// The group after a step that found `before`.
+    fn apply<'a>(
+        self,
+        mut state: State<'a>,
+        before: Member<'a>,
+        operation: &Operation,
+        step: &'a Step,
+    ) -> State<'a> {
+        state[step.member] = self.after(before, operation, step);
+        if matches!(step.call, Call::Copy | Call::Rename | Call::Move) && before != Member::Absent {
+            state[other(step.member)] = before;
+        }
+        state
     }
 
     fn after<'a>(self, before: Member<'a>, operation: &Operation, step: &'a Step) -> Member<'a> {
@@ -80,7 +99,7 @@ impl Model {
                 Member::Present { value: Some(value), deadline }
             }
             (Call::Renew, Member::Present { value, .. }) => Member::Present { value, deadline },
-            (Call::Remove, _) => Member::Absent,
+            (Call::Remove | Call::Rename | Call::Move, _) => Member::Absent,
             _ => before,
         }
     }

@@ -71,8 +71,8 @@ impl Recorder {
                 true
             }
             Err(miss) => {
-                if miss.fate == Fate::Unknown && request.iter().any(|(_, step)| !step.is_read()) {
-                    self.workload.borrow_mut().note_unanswered_write(request[0].0);
+                if miss.fate == Fate::Unknown && request.writes() {
+                    self.workload.borrow_mut().note_unanswered_write(request.steps[0].0);
                 }
                 let available = !miss.outage;
                 self.log.borrow_mut().miss(places, miss);

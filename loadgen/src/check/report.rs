@@ -76,13 +76,16 @@ impl Violation {
     }
 }
 
-/// A lone step and its reply stand in the operation itself. A transaction lists them.
+/// A lone step and its reply stand in the operation itself. Several steps are listed.
 impl Serialize for Operation {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut operation = match &*self.steps {
             [step] => json!(step),
             steps => json!({ "op": "transaction", "steps": steps }),
         };
+        if let Some(command) = self.command {
+            operation["command"] = json!(command);
+        }
         operation["client"] = json!(self.client);
         operation["called_nanos"] = json!(self.called_nanos);
         operation["answer"] = json!(self.answer.as_ref().map(|answer| {
@@ -90,6 +93,9 @@ impl Serialize for Operation {
                 [seen] => json!(seen),
                 seen => json!({ "steps": seen }),
             };
+            if let Some(present) = answer.present {
+                fields["present"] = json!(present);
+            }
             fields["returned_nanos"] = json!(answer.returned_nanos);
             fields
         }));
@@ -160,6 +166,11 @@ impl Display for Violation {
                 let member = if self.members.len() == 1 { "" } else { ["A: ", "B: "][step.member] };
                 writeln!(f, "{head}  {member}{}", Exchange(step, seen))?;
                 head = format!("{:>1$}", "and at once", head.chars().count());
+            }
+            if let Some(command) = operation.command {
+                let present = operation.answer.as_ref().and_then(|answer| answer.present);
+                let told = present.map(|count| format!(" → {count}")).unwrap_or_default();
+                writeln!(f, "{:>2$}  {}{told}", "by one", command.name(), head.chars().count())?;
             }
         }
         Ok(())

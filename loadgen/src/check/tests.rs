@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::history::{Answer, Call, Exchange, Found, Guard, Operation, Seen, Step, Ttl};
+use super::history::{Answer, Call, Count, Exchange, Found, Guard, Operation, Seen, Step, Ttl};
 use super::model::{Model, Start, State};
 use super::search::{Finding, search};
 use super::shrink::shrink;
@@ -14,17 +14,26 @@ const UNKNOWN: Model = Model { start: Start::Unknown, ..EMPTY };
 
 /// One operation a line: `CALLED RETURNED STEP, STEP...`, in milliseconds. A step is `OP [VALUE]`,
 /// then any of `if=V`, `if=*`, `ttl=MS`, `ttl=keep`, `expiring`, `permanent`, `failed` and `B` for
-/// the second member, and last what it found: `absent`, `present`, a value, or `?` for no answer.
+/// the second member, and last what it found: `absent`, `present`, a value, `untold`, or `?` for no
+/// answer. The line may end in `; one` or `; some`, for how many steps found their member present.
 fn parse(lines: &[&str]) -> Vec<Operation> {
     let nanos = |millis: &str| millis.parse::<i64>().unwrap() * 1_000_000;
     let operation = |line: &&str| {
+        let (line, present) = match line.split_once("; ") {
+            Some((line, "one")) => (line, Some(Count::ExactlyOne)),
+            Some((line, _)) => (line, Some(Count::AtLeastOne)),
+            None => (*line, None),
+        };
         let [called, returned, steps] = line.splitn(3, ' ').collect::<Vec<_>>()[..] else {
             panic!("{line}")
         };
         let (steps, seen) = steps.split(", ").map(parse_step).unzip();
-        let answer =
-            (!line.ends_with('?')).then(|| Answer { seen, returned_nanos: nanos(returned) });
-        Operation { client: 0, steps, called_nanos: nanos(called), answer }
+        let answer = (!line.ends_with('?')).then(|| Answer {
+            seen,
+            present,
+            returned_nanos: nanos(returned),
+        });
+        Operation { client: 0, steps, command: None, called_nanos: nanos(called), answer }
     };
     lines.iter().map(operation).collect()
 }
@@ -37,6 +46,9 @@ fn parse_step(text: &str) -> (Step, Seen) {
         "put" => Call::Put(words[1].into()),
         "add" => Call::Add(words[1].into()),
         "renew" => Call::Renew,
+        "copy" => Call::Copy,
+        "rename" => Call::Rename,
+        "move" => Call::Move,
         _ => Call::Remove,
     };
     let guard =
@@ -45,7 +57,7 @@ fn parse_step(text: &str) -> (Step, Seen) {
     let found = match words[words.len() - 1] {
         "absent" => Found::Absent,
         "present" => Found::Present,
-        "failed" | "?" => Found::Untold,
+        "failed" | "untold" | "?" => Found::Untold,
         value => Found::Value(value.into()),
     };
     let expires = ["permanent", "expiring"].iter().position(|word| words.contains(word));
@@ -128,6 +140,50 @@ fn a_transaction_is_seen_whole_or_not_at_all() {
 }
 
 #[test]
+fn a_read_of_two_keys_never_sees_half_a_write_of_both() {
+    let writes = ["0 1 put a untold, put b B untold", "2 9 put c untold, put d B untold"];
+    let reading = |read| legal(EMPTY, &[writes[0], writes[1], read]);
+    assert!(reading("3 4 get a, get B b") && reading("3 4 get c, get B d"));
+    assert!(!reading("3 4 get c, get B b") && !reading("3 4 get a, get B d"));
+}
+
+#[test]
+fn what_moves_is_never_in_both_places_nor_in_neither() {
+    for moving in ["2 9 rename present", "2 9 move present", "2 - move ?"] {
+        let reading =
+            |reads: &[&str]| legal(EMPTY, &[&["0 1 put a absent", moving], reads].concat());
+        assert!(reading(&["3 4 get a, get B absent", "5 6 get absent, get B a"]));
+        assert!(reading(&["3 4 get untold, get B untold; one"]));
+        assert!(!reading(&["3 4 get a, get B a"]));
+        assert!(!reading(&["3 4 get absent, get B absent"]));
+        assert!(!reading(&["3 4 get absent", "5 6 get B absent"]));
+        assert!(!reading(&["3 4 get B a", "5 6 get a"]));
+    }
+}
+
+#[test]
+fn a_rename_or_a_copy_carries_the_expiry_and_needs_a_source() {
+    let put = "0 1 put a ttl=100 absent, put b B absent";
+    assert!(legal(EMPTY, &[put, "2 3 copy present", "4 5 get a, get B expiring a"]));
+    assert!(!legal(EMPTY, &[put, "2 3 copy present", "4 5 get absent"]));
+    assert!(!legal(EMPTY, &[put, "2 3 rename present", "200 201 get B a"]));
+    assert!(legal(EMPTY, &[put, "200 201 rename absent", "202 203 get B b"]));
+    assert!(!legal(EMPTY, &[put, "200 201 rename present"]));
+}
+
+#[test]
+fn a_count_must_fit_though_it_does_not_say_which() {
+    let (add_both, counted) = ("0 9 add a absent, add b B absent", "1 2 get untold, get B untold");
+    assert!(!legal(EMPTY, &[add_both, &format!("{counted}; one")]));
+    assert!(legal(EMPTY, &[add_both, &format!("{counted}; some")]));
+    assert!(!legal(EMPTY, &[&format!("{counted}; some")]));
+
+    let add_the_other = "2 3 add a untold, add b B untold; one";
+    assert!(legal(EMPTY, &["0 1 add c absent", add_the_other, "4 5 get c, get B b"]));
+    assert!(!legal(EMPTY, &["0 1 add c absent", add_the_other, "4 5 get B absent"]));
+}
+
+#[test]
 fn an_unanswered_write_applies_late_or_never_but_only_once() {
     assert!(legal(EMPTY, &["0 - put a ?", "2 3 get absent"]));
     assert!(legal(EMPTY, &["0 - put a ?", "2 3 get absent", "4 5 get a"]));
@@ -156,7 +212,7 @@ fn some_order_fits<'a>(left: &[&'a Operation], model: Model, state: State<'a>) -
 
 #[test]
 fn the_search_agrees_with_trying_every_order() {
-    const STEPS: [&str; 12] = [
+    const STEPS: [&str; 16] = [
         "get absent",
         "get a",
         "get B b",
@@ -169,6 +225,10 @@ fn the_search_agrees_with_trying_every_order() {
         "remove present",
         "remove B absent",
         "put a absent, put b B absent",
+        "rename present",
+        "copy B absent",
+        "put a untold, put b B untold",
+        "add a untold, add b B untold; one",
     ];
     let mut rng = Rng::with_seed(1);
     let mut legal_histories = 0;
@@ -176,6 +236,7 @@ fn the_search_agrees_with_trying_every_order() {
         let lines = (0..rng.u32(2..8)).map(|called| {
             let lost = if rng.u8(..4) == 0 { " ?" } else { "" };
             format!("{called} {} {}{lost}", called + rng.u32(..8), rng.choice(STEPS).unwrap())
+                .replace("; one ?", " ?")
         });
         let lines: Vec<_> = lines.collect();
         let history = parse(&lines.iter().map(String::as_str).collect::<Vec<_>>());

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use super::history::{Call, GROUP, Guard, Step, Ttl};
+use super::history::{Call, Command, GROUP, Guard, Step, Ttl, other};
 
 /// A hot group gives way to a fresh one after this many requests, which keeps a proof short.
 const REQUESTS_PER_GROUP: usize = 500;
@@ -15,8 +15,25 @@ const TTLS: [Ttl; 4] = [Ttl::Millis(2), Ttl::Millis(200), HOUR, Ttl::Keep];
 /// The Redis protocol gives a set's members their expiry in whole seconds.
 const COARSE_TTLS: [Ttl; 2] = [Ttl::Millis(1000), HOUR];
 
-/// Steps, each with its group. Several are a batch over HTTP, and a transaction over Redis.
-pub type Request = Vec<(usize, Step)>;
+/// What one client asks at once.
+pub struct Request {
+    /// Each with its group. Several are a batch over HTTP, and a transaction over Redis...
+    pub steps: Vec<(usize, Step)>,
+    /// ...unless this one command makes them all.
+    pub command: Option<Command>,
+}
+
+impl Request {
+    pub fn writes(&self) -> bool {
+        self.steps.iter().any(|(_, step)| !step.is_read())
+    }
+}
+
+impl FromIterator<(usize, Step)> for Request {
+    fn from_iter<I: IntoIterator<Item = (usize, Step)>>(steps: I) -> Self {
+        Self { steps: steps.into_iter().collect(), command: None }
+    }
+}
 
 /// What the server can be asked.
 #[derive(Clone, Copy, PartialEq)]
@@ -27,9 +44,29 @@ pub enum Dialect {
     Redis,
 }
 
-/// Over Redis, groups are in turn two strings and two members of a set, which have no values.
-pub fn holds_strings(group: usize) -> bool {
-    group.is_multiple_of(2)
+/// What a group is over Redis. Only strings have values.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pair {
+    Strings,
+    /// Two members of the set that all such groups share.
+    Members,
+    /// Two sets, each of which is empty or has the same one member.
+    Sets,
+}
+
+impl Pair {
+    pub fn of(group: usize) -> Self {
+        [Self::Strings, Self::Members, Self::Sets][group % 3]
+    }
+
+    fn commands(self) -> &'static [Command] {
+        use Command::{Del, Exists, Mget, Mset, Sadd, Smismember, Srem, Sunion};
+        match self {
+            Self::Strings => &[Mget, Mget, Mset, Mset, Exists, Del],
+            Self::Members => &[Smismember, Sadd, Srem],
+            Self::Sets => &[Sunion, Exists, Del],
+        }
+    }
 }
 
 impl Dialect {
@@ -86,14 +123,13 @@ impl Workload {
                 let hot = self.hot.iter().cycle().skip(slot).take(self.hot.len().min(4));
                 hot.map(|hot| (hot.group, Step::plain(0, Call::Get))).collect()
             }
-            (1..3, Dialect::Redis) => {
-                (0..GROUP).map(|m| (group, Step::plain(m, Call::Get))).collect()
-            }
-            (3..7, Dialect::Redis) => {
+            (1, Dialect::Redis) => (0..GROUP).map(|m| (group, Step::plain(m, Call::Get))).collect(),
+            (2..5, Dialect::Redis) => {
                 let steps = member..member + self.rng.usize(2..=3);
                 steps.map(|member| (group, self.step(slot, member % GROUP))).collect()
             }
-            _ => vec![(group, self.step(slot, member))],
+            (5..9, Dialect::Redis) => self.command(slot, member),
+            _ => Request::from_iter([(group, self.step(slot, member))]),
         }
     }
 
@@ -103,7 +139,7 @@ impl Workload {
         let recent = self.groups.saturating_sub(3 * self.hot.len());
         let first = if self.rng.bool() { recent } else { 0 };
         let member = self.rng.usize(..self.dialect.group_size());
-        vec![(self.rng.usize(first..self.groups), Step::plain(member, Call::Get))]
+        Request::from_iter([(self.rng.usize(first..self.groups), Step::plain(member, Call::Get))])
     }
 
     pub fn note_unanswered_write(&mut self, group: usize) {
@@ -112,30 +148,54 @@ impl Workload {
         }
     }
 
+    /// One command on both of a pair, which names `first` before the other.
+    fn command(&mut self, slot: usize, first: usize) -> Request {
+        let group = self.hot[slot].group;
+        let command = self.rng.choice(Pair::of(group).commands()).copied();
+        let step = |member| {
+            let call = match command {
+                Some(Command::Mset) => Call::Put(self.fresh_value(slot, member)),
+                Some(Command::Sadd) => Call::Add(String::new()),
+                Some(Command::Del | Command::Srem) => Call::Remove,
+                _ => Call::Get,
+            };
+            (group, Step::plain(member, call))
+        };
+        Request { steps: [first, other(first)].map(step).into(), command }
+    }
+
+    fn fresh_value(&mut self, slot: usize, member: usize) -> String {
+        self.values += 1;
+        self.hot[slot].latest[member] = self.values;
+        self.values.to_string()
+    }
+
     fn step(&mut self, slot: usize, member: usize) -> Step {
-        if self.dialect == Dialect::Redis && !holds_strings(self.hot[slot].group) {
-            return self.valueless_step(member);
+        match (self.dialect, Pair::of(self.hot[slot].group)) {
+            (Dialect::Redis, Pair::Members) => self.member_step(member),
+            (Dialect::Redis, Pair::Sets) => self.set_step(member),
+            _ => self.valued_step(slot, member),
         }
-        let latest = &mut self.hot[slot].latest[member];
+    }
+
+    fn valued_step(&mut self, slot: usize, member: usize) -> Step {
+        let latest = self.hot[slot].latest[member];
         let guard = match self.rng.u8(..6) {
             0 => Some(Guard::Present),
             1 | 2 => Some(Guard::Value(latest.to_string())),
             _ => None,
         };
         let ttl = TTLS.get(self.rng.usize(..2 * TTLS.len())).copied();
-        let mut value = || {
-            self.values += 1;
-            *latest = self.values;
-            latest.to_string()
-        };
         let timed = ttl.filter(|&ttl| ttl != Ttl::Keep);
         let (call, guard, ttl) = match (self.rng.u8(..12), self.dialect) {
-            (0..3, _) => (Call::Put(value()), guard, ttl),
-            (3..5, _) => (Call::Add(value()), None, timed),
+            (0..3, _) => (Call::Put(self.fresh_value(slot, member)), guard, ttl),
+            (3..5, _) => (Call::Add(self.fresh_value(slot, member)), None, timed),
             (5..7, _) => (Call::Remove, guard, None),
             (7 | 8, Dialect::Http) => (Call::Renew, guard, timed),
             (7, Dialect::Redis) => (Call::Renew, None, timed),
             (8, Dialect::Redis) => (Call::Ttl, None, None),
+            (9, Dialect::Redis) => (Call::Rename, None, None),
+            (10, Dialect::Redis) if self.rng.bool() => (Call::Copy, None, None),
             _ => (Call::Get, None, None),
         };
         match self.dialect {
@@ -144,7 +204,7 @@ impl Workload {
         }
     }
 
-    fn valueless_step(&mut self, member: usize) -> Step {
+    fn member_step(&mut self, member: usize) -> Step {
         let timed = self.rng.choice(COARSE_TTLS);
         let (call, ttl) = match self.rng.u8(..10) {
             0 | 1 => (Call::Add(String::new()), None),
@@ -155,5 +215,17 @@ impl Workload {
             _ => (Call::Get, None),
         };
         Step { member, call, guard: None, ttl }
+    }
+
+    fn set_step(&mut self, member: usize) -> Step {
+        let call = match self.rng.u8(..10) {
+            0 | 1 => Call::Add(String::new()),
+            2 => Call::Remove,
+            3..6 => Call::Move,
+            6 => Call::Rename,
+            7 => Call::Copy,
+            _ => Call::Get,
+        };
+        Step::plain(member, call)
     }
 }

@@ -53,11 +53,12 @@ impl Link {
     pub async fn send(
         &mut self,
         scratch: &str,
-        steps: &workload::Request,
+        request: &workload::Request,
     ) -> Result<Replies, Miss> {
+        let steps = &request.steps;
         if let [(group, step)] = &**steps {
             let reply = self.exchange(&single(scratch, *group, step)).await?;
-            return Ok(vec![Some(reply.seen(step).ok_or_else(|| reply.miss())?)]);
+            return Ok(Replies::from_iter([reply.seen(step).ok_or_else(|| reply.miss())?]));
         }
         let members: Vec<_> =
             steps.iter().map(|(group, _)| Dialect::Http.name(*group, 0)).collect();
@@ -65,8 +66,7 @@ impl Link {
         let batch = Request::new(Method::POST, format!("/v1/sets/{scratch}/get")).json(&body);
         let reply = self.exchange(&batch).await?;
         let results = reply.body.results.as_ref().filter(|results| results.len() == steps.len());
-        let replies =
-            results.and_then(|results| results.iter().map(|r| r.read().map(Some)).collect());
+        let replies = results.and_then(|results| results.iter().map(Body::read).collect());
         replies.ok_or_else(|| reply.miss())
     }
 
@@ -96,6 +96,7 @@ fn single(scratch: &str, group: usize, step: &Step) -> Request {
         Call::Put(value) | Call::Add(value) => (Method::PUT, &**value),
         Call::Renew => (Method::PATCH, ""),
         Call::Remove => (Method::DELETE, ""),
+        Call::Copy | Call::Rename | Call::Move => unreachable!("only Redis has pairs"),
     };
     let mut query = Vec::new();
     match step.ttl {
@@ -146,6 +147,7 @@ impl Reply {
             Call::Put(_) | Call::Add(_) => Found::presence(!body.added?).into(),
             Call::Renew => step.acted(body.present?),
             Call::Remove => step.acted(body.removed?),
+            Call::Copy | Call::Rename | Call::Move => return None,
         })
     }
 

@@ -1,5 +1,6 @@
 //! The servers under test, and a client's connection to one of them in either protocol.
 
+mod commands;
 mod http;
 mod redis;
 
@@ -9,7 +10,7 @@ use std::time::Duration;
 use anyhow::{anyhow, ensure};
 use eraset_client::resp;
 
-use super::history::Seen;
+use super::history::{Count, Seen};
 use super::workload::{Dialect, Request};
 use crate::Endpoint;
 
@@ -18,6 +19,7 @@ use crate::Endpoint;
 pub struct Servers {
     addresses: Vec<Address>,
     pub(super) clock_skew: Duration,
+    value_size: usize,
 }
 
 #[derive(Clone)]
@@ -43,7 +45,7 @@ impl Servers {
         ensure!(!addresses.is_empty(), "--url needs an address");
         let redis = addresses.iter().filter(|address| matches!(address, Address::Redis(_))).count();
         ensure!(redis == 0 || redis == addresses.len(), "--url must keep to one protocol");
-        Ok(Self { addresses, clock_skew: Self::CLOCK_SKEW })
+        Ok(Self { addresses, clock_skew: Self::CLOCK_SKEW, value_size: 0 })
     }
 
     /// Trusts the certificate authorities in this PEM file, in place of the system's.
@@ -62,6 +64,15 @@ impl Servers {
         Self { clock_skew, ..self }
     }
 
+    /// Pads each string to this many bytes, as a server may treat long commands and replies
+    /// differently. It needs the Redis protocol.
+    pub fn with_value_size(self, value_size: usize) -> anyhow::Result<Self> {
+        let is_redis = matches!(self.addresses[0], Address::Redis(_));
+        ensure!(is_redis, "--value-size needs --url redis://HOST:PORT");
+        ensure!(value_size <= 16 << 20, "--value-size must be at most 16 MiB");
+        Ok(Self { value_size, ..self })
+    }
+
     pub(super) fn len(&self) -> usize {
         self.addresses.len()
     }
@@ -70,7 +81,9 @@ impl Servers {
     pub(super) fn links(&self, timeout: Duration) -> Vec<Link> {
         let link = |address: &Address| match address.clone() {
             Address::Http(endpoint) => Link::Http(http::Link::new(endpoint, timeout)),
-            Address::Redis(address) => Link::Redis(redis::Link::new(address, timeout)),
+            Address::Redis(address) => {
+                Link::Redis(redis::Link::new(address, timeout, self.value_size))
+            }
         };
         self.addresses.iter().map(link).collect()
     }
@@ -99,7 +112,7 @@ impl Servers {
 impl From<&Endpoint> for Servers {
     fn from(endpoint: &Endpoint) -> Self {
         let addresses = endpoint.0.each().map(|node| Address::Http(node.into())).collect();
-        Self { addresses, clock_skew: Self::CLOCK_SKEW }
+        Self { addresses, clock_skew: Self::CLOCK_SKEW, value_size: 0 }
     }
 }
 
@@ -114,8 +127,18 @@ impl fmt::Display for Servers {
     }
 }
 
-/// One for each step. It is `None` for a step that was refused within a transaction.
-pub type Replies = Vec<Option<Seen>>;
+/// What the answer to a request tells.
+pub struct Replies {
+    /// One for each step. It is `None` for a step that was refused within a transaction.
+    pub seen: Vec<Option<Seen>>,
+    pub present: Option<Count>,
+}
+
+impl<S: Into<Option<Seen>>> FromIterator<S> for Replies {
+    fn from_iter<I: IntoIterator<Item = S>>(seen: I) -> Self {
+        Self { seen: seen.into_iter().map(S::into).collect(), present: None }
+    }
+}
 
 /// A request that got no answer.
 pub struct Miss {
