@@ -24,7 +24,7 @@ use crate::{
 pub struct Store(Arc<Inner>);
 
 struct Inner {
-    _janitor: Janitor,
+    _janitor: Option<Janitor>,
     disk: Option<Disk>,
     engine: Arc<Engine>,
     shards: Shards,
@@ -64,10 +64,22 @@ impl Store {
         Self::start(engine::build::<T>(&config)?, config)
     }
 
+    /// A store in memory with no background thread, so that a seeded simulation replays.
+    #[cfg(feature = "simulation")]
+    #[doc(hidden)]
+    pub fn without_janitor() -> Result<Self, OpenError> {
+        let config = Config::default();
+        let engine = schemes::visit(&config.scheme, Choose(&config));
+        let engine = engine.ok_or_else(|| OpenError::UnknownScheme(config.scheme.clone()))??;
+        let shards = config.shards.rounded();
+        Ok(Self(Arc::new(Inner { _janitor: None, disk: None, engine, shards, budget: None })))
+    }
+
     fn start(engine: Arc<Engine>, config: Config) -> Result<Self, OpenError> {
         Ok(Self(Arc::new(Inner {
-            _janitor: Janitor::start(engine.clone(), config.trim_memory)
-                .map_err(OpenError::Thread)?,
+            _janitor: Some(
+                Janitor::start(engine.clone(), config.trim_memory).map_err(OpenError::Thread)?,
+            ),
             disk: config
                 .data_dir
                 .map(|path| Disk::open(&path, Stream::new(engine.clone())))

@@ -38,8 +38,8 @@ fn format_1_is_migrated_to_a_format_that_its_release_refuses() {
             command.args(["--structure", structure]).stderr(log.reopen().unwrap());
             let server = Server::spawn(&mut command);
             assert_holds_the_fixture(&server);
-            assert!(fs::read_to_string(log).unwrap().contains("from format 1 to format 2"));
-            assert_eq!(fs::read_to_string(path.join("FORMAT")).unwrap(), "eraset data format 2\n");
+            assert!(fs::read_to_string(log).unwrap().contains("from format 1 to format 3"));
+            assert_eq!(fs::read_to_string(path.join("FORMAT")).unwrap(), "eraset data format 3\n");
             assert!(!path.join("data.redb").exists());
 
             assert_eq!(server.put("/v1/sets/new/members/a", "").status, 201);
@@ -64,9 +64,11 @@ fn damage_in_format_1_is_not_migrated() {
 }
 
 #[test]
-fn format_2_is_read() {
+fn format_2_is_read_and_becomes_a_format_that_its_release_refuses() {
     let directory = fixture("format-2");
     assert_holds_the_fixture(&start(directory.path()));
+    let format = fs::read_to_string(directory.path().join("FORMAT")).unwrap();
+    assert_eq!(format, "eraset data format 3\n");
 
     let mut config = eraset_store::Config::default();
     config.data_dir = Some(directory.path().into());

@@ -23,8 +23,8 @@ fn a_second_server_is_refused() {
 fn a_newer_format_is_refused() {
     let directory = tempdir().unwrap();
     drop(start(directory.path()));
-    fs::write(directory.path().join("FORMAT"), "eraset data format 3\n").unwrap();
-    assert_refused_untouched(directory.path(), "format 3");
+    fs::write(directory.path().join("FORMAT"), "eraset data format 4\n").unwrap();
+    assert_refused_untouched(directory.path(), "format 4");
 }
 
 #[test]

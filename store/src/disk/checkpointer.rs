@@ -11,17 +11,14 @@ use bytesize::ByteSize;
 use tracing::{debug, warn};
 
 use super::files::{CheckpointWriter, Directory, Log, Position, is_full};
-use super::policy::{Policy, Sizes};
+use super::policy::{Policy, Schedule};
 use crate::stream::Stream;
 
 pub struct Checkpointer {
     shared: Arc<Shared>,
-    policy: Policy,
+    schedule: Schedule,
     running: Option<(JoinHandle<io::Result<()>>, Instant)>,
-    /// Until then, only a long log is reason enough for another, and only after a success.
-    rests_until: Instant,
     failure: Option<io::Error>,
-    data_before: u64,
 }
 
 struct Shared {
@@ -35,8 +32,7 @@ impl Checkpointer {
     pub fn new(directory: &Directory, log: &Arc<Log>, stream: &Stream, policy: Policy) -> Self {
         let (directory, log, stream) = (directory.clone(), log.clone(), stream.clone());
         let shared = Arc::new(Shared { directory, log, stream, is_cancelled: false.into() });
-        let rests_until = Instant::now();
-        Self { shared, policy, running: None, rests_until, failure: None, data_before: u64::MAX }
+        Self { shared, schedule: Schedule::new(policy), running: None, failure: None }
     }
 
     /// Whether the last attempt found no room, though the filesystem may say that there is.
@@ -54,24 +50,14 @@ impl Checkpointer {
         self.running.is_none()
     }
 
-    /// Begins a checkpoint if one is due. Call it between rounds, when the log holds them all.
+    /// Begins a checkpoint if one is due. Call it between batches, when the log holds them all.
     pub fn tend(&mut self, data: u64, room: u64) {
         if !self.is_idle() {
             return;
         }
         let Shared { directory, log, .. } = &*self.shared;
-        let (checkpoint, data_before) = (directory.meters().checkpoint_bytes(), self.data_before);
-        let sizes = Sizes { log: log.bytes(), checkpoint, data, data_before, room };
-        let began = Instant::now();
-        let is_rested = began >= self.rests_until;
-        let is_due = match self.failure {
-            Some(_) => is_rested,
-            None => {
-                self.policy.is_log_long(sizes) || (is_rested && self.policy.would_free_space(sizes))
-            }
-        };
-        if is_due {
-            self.data_before = data;
+        let (began, checkpoint) = (Instant::now(), directory.meters().checkpoint_bytes());
+        if self.schedule.begin(began, log.bytes(), checkpoint, data, room) {
             match self.begin() {
                 Ok(thread) => self.running = Some((thread, began)),
                 Err(error) => self.note(Err(error), began),
@@ -88,18 +74,19 @@ impl Checkpointer {
     }
 
     /// Takes a checkpoint on this thread, for a log that has no room to go on. It stands for all
-    /// entries before `from`. `last_round` gives a round that begins when it is called.
+    /// entries before `from`. `last_batch` gives a batch that begins when it is called.
     pub fn take_without_log<'r>(
         &mut self,
         from: u64,
-        last_round: impl FnOnce() -> &'r [u8],
+        last_batch: impl FnOnce() -> &'r [u8],
     ) -> io::Result<()> {
         assert!(self.running.is_none(), "an older checkpoint could replace this one");
         self.shared.is_cancelled.store(false, Relaxed);
         let mut checkpoint = self.shared.scan()?;
-        checkpoint.write(last_round())?;
+        checkpoint.write(last_batch())?;
         self.shared.publish(checkpoint, Position { from, until: from })?;
         self.failure = None;
+        self.schedule.forgive();
         Ok(())
     }
 
@@ -107,7 +94,7 @@ impl Checkpointer {
         self.shared.is_cancelled.store(true, Relaxed);
     }
 
-    /// Waits for the thread, which must not be left waiting for a round.
+    /// Waits for the thread, which must not be left waiting for a batch.
     pub fn stop(&mut self) {
         self.cancel();
         drop(self.running.take().map(|(thread, _)| thread.join()));
@@ -115,7 +102,7 @@ impl Checkpointer {
 
     fn note(&mut self, outcome: io::Result<()>, began: Instant) {
         let took = began.elapsed();
-        self.data_before = self.data_before.max(self.shared.stream.data_bytes());
+        self.schedule.end(began, began + took, self.shared.stream.data_bytes(), outcome.is_err());
         match &outcome {
             Ok(()) => {
                 let bytes = ByteSize(self.shared.directory.meters().checkpoint_bytes());
@@ -125,14 +112,11 @@ impl Checkpointer {
             Err(_) => {}
         }
         self.failure = outcome.err();
-        // Attempts must not become all that the machine does.
-        let backoff = if self.failure.is_some() { took * 4 } else { took };
-        self.rests_until = Instant::now() + self.policy.pause.max(backoff);
     }
 }
 
 impl Shared {
-    /// Every round from the entry `from` on begins after this does.
+    /// Every batch from the entry `from` on begins after this does.
     fn take(&self, from: u64) -> io::Result<()> {
         let checkpoint = self.scan()?;
         // The scan may have seen a part of some change. This puts all of it in the log.
@@ -151,8 +135,9 @@ impl Shared {
     }
 
     /// The checkpoint counts as room for a checkpoint until it is dropped, which is after the purge.
-    fn publish(&self, mut checkpoint: CheckpointWriter, position: Position) -> io::Result<()> {
-        checkpoint.publish(position, &[])?;
+    fn publish(&self, checkpoint: CheckpointWriter, position: Position) -> io::Result<()> {
+        let mut checkpoint = checkpoint.seal(position, &[])?;
+        checkpoint.publish()?;
         self.log.purge(position.from)
     }
 }

@@ -1,6 +1,6 @@
-//! The one thread that writes the log. It appends each round, syncs it, and answers its writers.
+//! The one thread that writes the log. It appends each commit batch, syncs it, and answers its writers.
 //!
-//! A round that the log did not take is kept, and written again to a new file before any other.
+//! A batch that the log did not take is kept, and written again to a new file before any other.
 //! Meanwhile the store takes only removes if the disk is full, and no writes if it is failing. So
 //! what is kept can grow only by as much as there is to remove.
 
@@ -18,7 +18,7 @@ use crate::{Fault, SyncError};
 
 /// How long changes that nobody waits for may lie, and how stale the disk's figures may be.
 const TICK: Duration = Duration::from_millis(100);
-/// A larger buffer is given back after its round.
+/// A larger buffer is given back after its batch.
 const KEPT_BYTES: usize = 1 << 20;
 
 pub struct Flusher {
@@ -64,21 +64,21 @@ impl Flusher {
         flusher
     }
 
-    /// Takes rounds until the stream is closed, and tells whether all of them reached the disk.
+    /// Takes batches until the stream is closed, and tells whether all of them reached the disk.
     pub fn run(mut self) -> Result<(), SyncError> {
         let (mut reader, mut payload) = (self.stream.reader(), Vec::new());
         while !self.is_closing {
-            let round = self.next_round(&mut reader, TICK, &mut payload);
+            let batch = self.next_batch(&mut reader, TICK, &mut payload);
             self.unreviewed_bytes += payload.len();
             let was_out = self.outage.is_some();
-            self.write(&mut payload, &round, &mut reader);
+            self.write(&mut payload, &batch, &mut reader);
             let needs_review = was_out
                 || self.outage.is_some()
                 || self.unreviewed_bytes >= self.policy.review_bytes
                 || self.reviewed.elapsed() >= TICK;
             // Before the answer, so that a writer's next request meets the new state.
             let sizes = needs_review.then(|| self.report());
-            round.finish(self.outcome());
+            batch.finish(self.outcome());
             if let (Some((data, room)), None, false) = (sizes, &self.outage, self.is_closing) {
                 self.checkpointer.tend(data, room);
             }
@@ -91,24 +91,24 @@ impl Flusher {
         self.outcome()
     }
 
-    fn next_round(&mut self, reader: &mut Reader, patience: Duration, out: &mut Vec<u8>) -> Round {
-        let round = reader.round(patience, out);
-        self.is_closing |= round.is_last();
-        round
+    fn next_batch(&mut self, reader: &mut Reader, patience: Duration, out: &mut Vec<u8>) -> Round {
+        let batch = reader.round(patience, out);
+        self.is_closing |= batch.is_last();
+        batch
     }
 
     fn outcome(&self) -> Result<(), SyncError> {
         self.outage.as_ref().map_or(Ok(()), |outage| Err(outage.error.clone()))
     }
 
-    /// Afterwards every round so far is on disk, or there is an outage.
-    fn write(&mut self, payload: &mut Vec<u8>, round: &Round, reader: &mut Reader) {
+    /// Afterwards every batch so far is on disk, or there is an outage.
+    fn write(&mut self, payload: &mut Vec<u8>, batch: &Round, reader: &mut Reader) {
         let mut unwritten = match self.outage.take() {
             // Failing once is not yet an outage: a new file or the reserve may be all that it takes.
             None if payload.is_empty() || self.append([&*payload]).is_ok() => return,
             None => Vec::new(),
             Some(mut outage)
-                if !round.is_awaited() && !round.is_last() && Instant::now() < outage.retry_at =>
+                if !batch.is_awaited() && !batch.is_last() && Instant::now() < outage.retry_at =>
             {
                 keep(&mut outage.unwritten, payload);
                 return self.outage = Some(outage);
@@ -119,10 +119,10 @@ impl Flusher {
         let Err(cause) = self.append(&unwritten) else { return };
 
         self.checkpointer.cancel();
-        let mut later_round = None;
+        let mut later_batch = None;
         let is_rescued = is_full(&cause)
             && self.checkpointer.is_idle()
-            && self.rescue(&mut unwritten, reader, &mut later_round).is_ok();
+            && self.rescue(&mut unwritten, reader, &mut later_batch).is_ok();
         if !is_rescued {
             let error = match is_full(&cause) {
                 true => SyncError::new(Fault::Full, format!("the disk is full: {cause}")),
@@ -131,8 +131,8 @@ impl Flusher {
             let retry_at = Instant::now() + self.policy.pause;
             self.outage = Some(Outage { unwritten, error, retry_at });
         }
-        if let Some(round) = later_round {
-            round.finish(self.outcome());
+        if let Some(batch) = later_batch {
+            batch.finish(self.outcome());
         }
     }
 
@@ -143,22 +143,22 @@ impl Flusher {
         self.log.sync()
     }
 
-    /// After removes, the data may fit where the rounds that led to it do not.
+    /// After removes, the data may fit where the batches that led to it do not.
     fn rescue(
         &mut self,
         unwritten: &mut Vec<Vec<u8>>,
         reader: &mut Reader,
-        round: &mut Option<Round>,
+        batch: &mut Option<Round>,
     ) -> io::Result<()> {
         // Failed appends may have left sound entries behind, which must not be replayed after it.
         let from = self.log.range().end + unwritten.len() as u64;
         let (mut payload, stream) = (Vec::new(), &self.stream);
         let taken = self.checkpointer.take_without_log(from, || {
             drop(stream.synced());
-            *round = Some(reader.round(Duration::ZERO, &mut payload));
+            *batch = Some(reader.round(Duration::ZERO, &mut payload));
             &payload
         });
-        self.is_closing |= round.as_ref().is_some_and(Round::is_last);
+        self.is_closing |= batch.as_ref().is_some_and(Round::is_last);
         // If the purge failed, the log has moved on all the same.
         if self.log.range().end == from {
             return Ok(());

@@ -11,8 +11,8 @@ impl Directory {
     /// was anything. Its files stay as they are until [`Directory::claim`].
     pub fn inherit(&self, stream: &Stream) -> io::Result<bool> {
         match self.format() {
-            Format::Blank | Format::Two(Role::Cluster) => return Ok(false),
-            Format::Two(Role::Lone) => drop(load::load(&self.seen_by(Role::Lone), stream)?),
+            Format::Blank | Format::Frames(Role::Cluster) => return Ok(false),
+            Format::Frames(Role::Lone) => drop(load::load(&self.seen_by(Role::Lone), stream)?),
             Format::One => {
                 let mut applier = stream.applier();
                 format1::Database::open(self)?

@@ -8,7 +8,7 @@ use tracing::info;
 
 use super::files::{Checkpoint, Directory, Log, Position, damage};
 use super::progress::Progress;
-use crate::stream::Stream;
+use crate::stream::{Applier, Stream};
 
 /// How much of the checkpoint is read ahead, for the threads to share.
 const READ_AHEAD: usize = 16 << 20;
@@ -24,11 +24,7 @@ pub fn load(directory: &Directory, stream: &Stream) -> io::Result<Log> {
     info!("loading {} from {}", ByteSize(bytes), directory.path().display());
 
     let (mut applier, mut progress) = (stream.applier(), Progress::new("loading", bytes));
-    while let payloads @ [_, ..] = &next_payloads(&mut checkpoint)?[..] {
-        let restored = stream.restore(&mut applier, payloads);
-        restored.map_err(|error| damage(format!("in the checkpoint, {error}")))?;
-        progress.advance(payloads.iter().map(|payload| payload.len() as u64).sum());
-    }
+    restore(&mut checkpoint, stream, &mut applier, &mut progress)?;
     let log = Log::open(directory, from, |entry| {
         progress.advance(entry.stored_bytes());
         let applied = applier.apply(&entry.payload);
@@ -41,6 +37,29 @@ pub fn load(directory: &Directory, stream: &Stream) -> io::Result<Log> {
     applier.flush();
     info!("loaded in {:.2?}", began.elapsed());
     Ok(log)
+}
+
+impl Checkpoint {
+    /// Applies all its payloads to a store that is following, on several threads.
+    #[doc(hidden)]
+    pub fn restore(mut self, stream: &Stream, applier: &mut Applier) -> io::Result<()> {
+        let mut progress = Progress::new("loading", self.bytes());
+        restore(&mut self, stream, applier, &mut progress)
+    }
+}
+
+fn restore(
+    checkpoint: &mut Checkpoint,
+    stream: &Stream,
+    applier: &mut Applier,
+    progress: &mut Progress,
+) -> io::Result<()> {
+    while let payloads @ [_, ..] = &next_payloads(checkpoint)?[..] {
+        let restored = stream.restore(applier, payloads);
+        restored.map_err(|error| damage(format!("in the checkpoint, {error}")))?;
+        progress.advance(payloads.iter().map(|payload| payload.len() as u64).sum());
+    }
+    Ok(())
 }
 
 fn next_payloads(checkpoint: &mut Checkpoint) -> io::Result<Vec<Vec<u8>>> {

@@ -1,4 +1,4 @@
-//! The data directory: one checkpoint, and a log of the [rounds](crate::stream) since.
+//! The data directory: one checkpoint, and a log of the [commit batches](crate::stream) since.
 //!
 //! A store with a [`Config::data_dir`](crate::Config::data_dir) looks after its own. The types
 //! here are for watching that, for [`salvage`], and for a cluster, which keeps Raft's log and
@@ -26,11 +26,18 @@ use std::thread::{self, JoinHandle};
 
 pub use self::error::DirectoryError;
 use self::files::Format;
+#[doc(hidden)]
+pub use self::files::SealedCheckpoint;
+#[cfg(feature = "simulation")]
+#[doc(hidden)]
+pub use self::files::simulated::Simulated;
 pub use self::files::{
     Checkpoint, CheckpointWriter, Directory, Log, LogEntry, Monitor, Position, Role, Status,
 };
 use self::flusher::Flusher;
 use self::policy::Policy;
+#[doc(hidden)]
+pub use self::policy::Schedule;
 pub use self::salvage::salvage;
 use crate::stream::Stream;
 use crate::{Fault, SyncError};
@@ -43,7 +50,7 @@ pub(crate) struct Disk {
 }
 
 impl Disk {
-    /// Loads the directory into an empty store, and starts to log the store's rounds.
+    /// Loads the directory into an empty store, and starts to log the store's batches.
     pub fn open(path: &Path, stream: Stream) -> Result<Self, DirectoryError> {
         let directory = Directory::open(path, Role::Lone)?;
         Self::start(&directory, stream, Policy::default()).map_err(|error| directory.refuse(error))
@@ -73,7 +80,7 @@ impl Disk {
         self.monitor.clone()
     }
 
-    /// Logs a last round and unlocks the directory. Later calls do nothing.
+    /// Logs a last batch and unlocks the directory. Later calls do nothing.
     pub fn close(&self) -> Result<(), SyncError> {
         self.stream.close();
         let mut flusher = self.flusher.lock().unwrap();

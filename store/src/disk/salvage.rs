@@ -12,15 +12,15 @@ pub fn salvage(damaged: &Path, into: &Path) -> Result<Vec<String>, DirectoryErro
     let source = Directory::open_untouched(damaged)?;
     let refuse = |why| Err(source.refuse(io::Error::other(why)));
     match source.format() {
-        Format::Two(_) => {}
-        Format::One => return refuse("only format 2 can be salvaged, and it has format 1"),
+        Format::Frames(_) => {}
+        Format::One => return refuse("it has format 1, which cannot be salvaged"),
         Format::Blank => return refuse("it holds no data"),
     }
     let target = Directory::create(into)?;
     copy(&source, &target).map_err(|error| target.refuse(error))
 }
 
-/// The copy is one checkpoint, in which the log's rounds are the last chunks.
+/// The copy is one checkpoint, in which the log's batches are the last chunks.
 pub(super) fn copy(source: &Directory, target: &Directory) -> io::Result<Vec<String>> {
     let mut copy = CheckpointWriter::create(target)?;
     let (position, damage) = Checkpoint::salvage(source, &mut copy)?;
@@ -29,17 +29,17 @@ pub(super) fn copy(source: &Directory, target: &Directory) -> io::Result<Vec<Str
     let mut losses: Vec<_> = damage.iter().map(describe).collect();
 
     let Position { from: mut end, until } = position.unwrap_or_default();
-    let (mut rounds, mut written) = (0, Ok(()));
+    let (mut batches, mut written) = (0, Ok(()));
     let replayed = salvage_log(source, position, |entry| {
         if written.is_ok() {
             written = copy.write(&entry.payload);
-            (rounds, end) = (rounds + 1, entry.index + 1);
+            (batches, end) = (batches + 1, entry.index + 1);
         }
     });
     written?;
     if let Err(damage) = replayed {
         losses.push(format!(
-            "{damage}: the {rounds} rounds of writes before it are kept, and later ones lost"
+            "{damage}: the {batches} batches of writes before it are kept, and later ones lost"
         ));
     }
     if end < until {

@@ -59,23 +59,20 @@ impl CheckpointWriter {
     }
 
     /// Puts it in the place of the directory's checkpoint, in one durable step.
-    pub fn commit(mut self, position: Position, metadata: &[u8]) -> io::Result<()> {
-        self.publish(position, metadata)
+    pub fn commit(self, position: Position, metadata: &[u8]) -> io::Result<()> {
+        self.seal(position, metadata)?.publish()
     }
 
-    pub(in crate::disk) fn publish(
-        &mut self,
-        position: Position,
-        metadata: &[u8],
-    ) -> io::Result<()> {
+    /// The first half of [`Self::commit`], which writes and syncs all of the file.
+    #[doc(hidden)]
+    pub fn seal(mut self, position: Position, metadata: &[u8]) -> io::Result<SealedCheckpoint> {
         self.counting_errors(|writer| {
             let (note, Position { from, until }) = (writer.end, position);
             writer.frame(Header { kind: Kind::Note, index: from, term: until }, metadata)?;
             writer.frame(Header { kind: Kind::End, index: writer.frames, term: note }, &[])?;
-            writer.draft.publish()
+            writer.draft.file().sync()
         })?;
-        self.directory.meters().checkpointed(self.end);
-        Ok(())
+        Ok(SealedCheckpoint(self))
     }
 
     fn frame(&mut self, header: Header, payload: &[u8]) -> io::Result<()> {
@@ -105,6 +102,19 @@ impl Drop for CheckpointWriter {
     }
 }
 
+/// A checkpoint that is whole and synced, and lacks only its name.
+#[doc(hidden)]
+pub struct SealedCheckpoint(CheckpointWriter);
+
+impl SealedCheckpoint {
+    /// Makes it the directory's checkpoint. No data is written, so a failure may be retried.
+    pub fn publish(&mut self) -> io::Result<()> {
+        self.0.counting_errors(|writer| writer.draft.publish())?;
+        self.0.directory.meters().checkpointed(self.0.end);
+        Ok(())
+    }
+}
+
 /// A checkpoint being read. It stays readable after another has taken its place.
 pub struct Checkpoint {
     frames: Frames,
@@ -119,7 +129,7 @@ impl Checkpoint {
     /// The directory's checkpoint, if it has one. This reads only its ends.
     pub fn open(directory: &Directory) -> io::Result<Option<Self>> {
         let name = directory.name(NAME);
-        let Some(file) = if_found(directory.volume().open(&name))? else { return Ok(None) };
+        let Some(file) = if_found(directory.open_to_read(&name))? else { return Ok(None) };
         let (mut frames, _) = Frames::open(&name, file)?;
         let (start, mut metadata) = (frames.offset(), Vec::new());
         frames.seek(frames.len() - HEADER_BYTES as u64);

@@ -5,9 +5,10 @@
 
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use super::discard::discard;
+use super::discard::{Readers, discard};
 use super::folder::Folder;
 use super::format::{
     CLUSTER_PREFIX, DRAFT_SUFFIX, FORMAT_FILE, Format, Role, UNFINISHED_FILE, is_scrap,
@@ -27,9 +28,12 @@ struct Inner {
     volume: Arc<dyn Volume>,
     role: Role,
     format: Mutex<Format>,
+    /// Whether `FORMAT` has the number of the format that is written today.
+    is_current: AtomicBool,
     /// The drafts of earlier processes.
     scraps: Vec<String>,
     reserve: Reserve,
+    readers: Readers,
     meters: Arc<Meters>,
 }
 
@@ -84,13 +88,15 @@ impl Directory {
     }
 
     fn inspect(volume: Arc<dyn Volume>, path: &Path, role: Role) -> Result<Self, Refusal> {
-        let format = Format::read(&*volume)?;
-        if (format, role) == (Format::Two(Role::Cluster), Role::Lone) {
+        let (format, is_current) = Format::read(&*volume)?;
+        if (format, role) == (Format::Frames(Role::Cluster), Role::Lone) {
             return Err(Refusal::Cluster);
         }
         let mut scraps = volume.names()?;
         scraps.retain(|name| is_scrap(name));
-        Ok(Self::new(volume, path, role, format, scraps))
+        let directory = Self::new(volume, path, role, format, scraps);
+        directory.0.is_current.store(is_current, Relaxed);
+        Ok(directory)
     }
 
     fn new(
@@ -101,8 +107,18 @@ impl Directory {
         scraps: Vec<String>,
     ) -> Self {
         let (path, format) = (path.into(), Mutex::new(format));
-        let (reserve, meters) = Default::default();
-        Self(Arc::new(Inner { path, volume, role, format, scraps, reserve, meters }))
+        let (is_current, reserve, readers, meters) = Default::default();
+        Self(Arc::new(Inner {
+            path,
+            volume,
+            role,
+            format,
+            is_current,
+            scraps,
+            reserve,
+            readers,
+            meters,
+        }))
     }
 
     /// The same directory, with another role's files.
@@ -112,7 +128,7 @@ impl Directory {
 
     /// Deletes this role's files, which do not count yet, and drafts, which take their room.
     pub(in crate::disk) fn remove_earlier_attempts(&self) -> io::Result<()> {
-        let own = Some(Format::Two(self.0.role));
+        let own = Some(Format::Frames(self.0.role));
         self.remove(|name| Format::of_file(name) == own || name.ends_with(DRAFT_SUFFIX))
     }
 
@@ -120,8 +136,8 @@ impl Directory {
     fn check_data_is_there(&self) -> io::Result<()> {
         let name = match self.format() {
             Format::One => "data.redb",
-            Format::Two(Role::Lone) => "checkpoint",
-            Format::Blank | Format::Two(Role::Cluster) => return Ok(()),
+            Format::Frames(Role::Lone) => "checkpoint",
+            Format::Blank | Format::Frames(Role::Cluster) => return Ok(()),
         };
         let found = if_found(self.volume().open(name))?;
         found.map(drop).ok_or_else(|| frame::damage(format!("the file {name} is missing")))
@@ -129,15 +145,17 @@ impl Directory {
 
     /// Whether `FORMAT` names this role. Until it does, the role's files start out empty.
     pub fn is_claimed(&self) -> bool {
-        self.format() == Format::Two(self.0.role)
+        self.format() == Format::Frames(self.0.role)
     }
 
     /// Makes this role's files the ones that count, in one durable step, and deletes all others.
+    /// That also upgrades format 2, so it must come before any record is written.
     pub fn claim(&self) -> io::Result<()> {
-        let (volume, own) = (self.volume(), Format::Two(self.0.role));
-        if !self.is_claimed() {
+        let (volume, own) = (self.volume(), Format::Frames(self.0.role));
+        if !self.is_claimed() || !self.0.is_current.load(Relaxed) {
             volume.sync()?;
-            self.replace(FORMAT_FILE, self.0.role.format_text().as_bytes())?;
+            self.replace_even_if_full(FORMAT_FILE, self.0.role.format_text().as_bytes())?;
+            self.0.is_current.store(true, Relaxed);
             *self.0.format.lock().unwrap() = own;
         }
         self.remove(|name| {
@@ -151,11 +169,14 @@ impl Directory {
     pub fn save(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
         let (salt, start) = frame::start(0);
         let header = Header { kind: Kind::Note, index: 0, term: 0 }.encode(salt, bytes);
-        let (name, contents) = (self.name(name), [&start, &header, bytes].concat());
-        match self.replace(&name, &contents) {
+        self.replace_even_if_full(&self.name(name), &[&start, &header, bytes].concat())
+    }
+
+    fn replace_even_if_full(&self, name: &str, contents: &[u8]) -> io::Result<()> {
+        match self.replace(name, contents) {
             Err(error) if volume::is_full(&error) => {
                 self.reserve().release_half(self.volume());
-                self.replace(&name, &contents).map(drop)
+                self.replace(name, contents).map(drop)
             }
             replaced => replaced.map(drop),
         }
@@ -172,9 +193,15 @@ impl Directory {
     /// Whether adds may go on: a checkpoint of `data_bytes` fits, with a margin. This also makes
     /// the reserve whole when it can.
     pub fn has_room(&self, data_bytes: u64) -> bool {
-        let has_room = self.room(data_bytes).is_some();
-        self.meters().set_full(!has_room);
-        has_room
+        self.check_room(data_bytes).is_some()
+    }
+
+    /// The same, and how much more may be written until it does not.
+    #[doc(hidden)]
+    pub fn check_room(&self, data_bytes: u64) -> Option<u64> {
+        let room = self.room(data_bytes);
+        self.meters().set_full(room.is_none());
+        room
     }
 
     /// How much more may be written while there is room, if there is.
@@ -226,14 +253,19 @@ impl Directory {
     pub(super) fn draft(&self, target: &str) -> io::Result<Draft> {
         let name = format!("{target}.{:016x}{DRAFT_SUFFIX}", frame::random());
         let file = self.volume().edit(&name)?;
-        let (volume, role) = (self.0.volume.clone(), self.0.role);
-        Ok(Draft { volume, role, file, name, target: target.into() })
+        Ok(Draft { directory: self.clone(), file, name, target: target.into(), is_renamed: false })
+    }
+
+    /// Opens a file that stays whole while it is open, though it is replaced or deleted.
+    pub(super) fn open_to_read(&self, name: &str) -> io::Result<Arc<dyn File>> {
+        self.0.readers.open(self.volume(), name)
     }
 
     /// Replaces a file in one durable step, and keeps it open.
     pub(super) fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<Arc<dyn File>> {
-        let draft = self.draft(name)?;
+        let mut draft = self.draft(name)?;
         draft.file.write_at(bytes, 0)?;
+        draft.file.sync()?;
         draft.publish()?;
         Ok(draft.file.clone())
     }
@@ -241,7 +273,7 @@ impl Directory {
     /// Durably deletes a file, if it is there.
     pub(super) fn discard(&self, name: &str) -> io::Result<()> {
         let volume = self.volume();
-        discard(volume, self.0.role, name, || if_found(volume.remove(name)).map(drop))
+        discard(volume, &self.0.readers, name, || if_found(volume.remove(name)).map(drop))
     }
 
     fn remove(&self, is_doomed: impl Fn(&str) -> bool) -> io::Result<()> {
@@ -252,11 +284,11 @@ impl Directory {
 
 /// A file that gets its name once it is complete. Until then, dropping it deletes it.
 pub struct Draft {
-    volume: Arc<dyn Volume>,
-    role: Role,
+    directory: Directory,
     file: Arc<dyn File>,
     name: String,
     target: String,
+    is_renamed: bool,
 }
 
 impl Draft {
@@ -264,15 +296,20 @@ impl Draft {
         &*self.file
     }
 
-    pub fn publish(&self) -> io::Result<()> {
-        self.file.sync()?;
-        let Self { volume, role, name, target, .. } = self;
-        discard(&**volume, *role, target, || volume.rename(name, target))
+    /// The file must be synced. After a failure this may be called again.
+    pub fn publish(&mut self) -> io::Result<()> {
+        let Self { directory, name, target, is_renamed, .. } = self;
+        let volume = directory.volume();
+        if *is_renamed {
+            return volume.sync();
+        }
+        let rename = || volume.rename(name, target).map(|()| *is_renamed = true);
+        discard(volume, &directory.0.readers, target, rename)
     }
 }
 
 impl Drop for Draft {
     fn drop(&mut self) {
-        let _ = self.volume.remove(&self.name);
+        let _ = self.directory.volume().remove(&self.name);
     }
 }

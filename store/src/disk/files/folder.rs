@@ -136,6 +136,8 @@ impl File for fs::File {
         #[cfg(target_os = "linux")]
         match rustix::fs::fallocate(self, rustix::fs::FallocateFlags::empty(), 0, len) {
             Err(rustix::io::Errno::OPNOTSUPP) => {}
+            // ZFS reports success, and sets nothing aside.
+            Ok(()) if self.metadata()?.blocks() * 512 < len => {}
             allocated => return Ok(allocated?),
         }
         // Zeros would take no room on a filesystem that compresses.

@@ -3,7 +3,7 @@
 use super::volume::{self, Volume};
 use crate::disk::error::Refusal;
 
-pub const FORMAT: u32 = 2;
+pub const FORMAT: u32 = 3;
 pub const FORMAT_FILE: &str = "FORMAT";
 const FORMAT_PREFIX: &str = "eraset data format ";
 /// Until there is a `FORMAT`, this shows that the directory is ours, and holds nothing.
@@ -36,7 +36,8 @@ impl Role {
 pub enum Format {
     Blank,
     One,
-    Two(Role),
+    /// Format 2 or 3. They have the same files, and 3 has more kinds of record in them.
+    Frames(Role),
 }
 
 impl Format {
@@ -45,13 +46,16 @@ impl Format {
         let is_segment = |number: &str| number.parse::<u64>().is_ok();
         match name {
             "data.redb" | "last-commit" => Some(Self::One),
-            "checkpoint" | "witness" => Some(Self::Two(Role::Lone)),
-            _ if name.strip_prefix("log-").is_some_and(is_segment) => Some(Self::Two(Role::Lone)),
-            _ => name.starts_with(CLUSTER_PREFIX).then_some(Self::Two(Role::Cluster)),
+            "checkpoint" | "witness" => Some(Self::Frames(Role::Lone)),
+            _ if name.strip_prefix("log-").is_some_and(is_segment) => {
+                Some(Self::Frames(Role::Lone))
+            }
+            _ => name.starts_with(CLUSTER_PREFIX).then_some(Self::Frames(Role::Cluster)),
         }
     }
 
-    pub fn read(volume: &dyn Volume) -> Result<Self, Refusal> {
+    /// Also tells whether this is the format that is written today.
+    pub fn read(volume: &dyn Volume) -> Result<(Self, bool), Refusal> {
         let Some(text) = volume::read(volume, FORMAT_FILE)? else {
             let names = volume.names()?;
             let is_unfinished = names.iter().any(|name| name == UNFINISHED_FILE);
@@ -59,18 +63,20 @@ impl Format {
                 let is_known = Self::of_file(name).is_some() || is_scrap(name) || name == "reserve";
                 name == "lost+found" || (is_unfinished && is_known)
             };
-            return if names.iter().all(is_ours) { Ok(Self::Blank) } else { Err(Refusal::Foreign) };
+            let is_blank = names.iter().all(is_ours);
+            return if is_blank { Ok((Self::Blank, false)) } else { Err(Refusal::Foreign) };
         };
         let text = String::from_utf8_lossy(&text);
         let mut lines = text.lines();
         let number = lines.next().and_then(|line| line.strip_prefix(FORMAT_PREFIX)?.parse().ok());
-        match (number, lines.next()) {
+        let format = match (number, lines.next()) {
             (Some(1), _) => Ok(Self::One),
-            (Some(FORMAT), None) => Ok(Self::Two(Role::Lone)),
-            (Some(FORMAT), Some(CLUSTER_LINE)) => Ok(Self::Two(Role::Cluster)),
+            (Some(2..=FORMAT), None) => Ok(Self::Frames(Role::Lone)),
+            (Some(2..=FORMAT), Some(CLUSTER_LINE)) => Ok(Self::Frames(Role::Cluster)),
             (Some(newer), _) if newer > FORMAT => Err(Refusal::Newer(newer)),
             _ => Err(Refusal::Damaged(format!("its {FORMAT_FILE} file names no format"))),
-        }
+        };
+        Ok((format?, number == Some(FORMAT)))
     }
 }
 

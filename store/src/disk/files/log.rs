@@ -13,8 +13,8 @@ use super::directory::Directory;
 use super::frame::Frames;
 use super::replay::replay;
 use super::segment::{LogEntry, Segment, Tail, read_entry};
+use super::synced_index::SyncedIndex;
 use super::volume::is_full;
-use super::witness::Witness;
 
 const SEGMENT_BYTES: u64 = 64 << 20;
 
@@ -35,7 +35,7 @@ struct Writer {
     barren: Option<u64>,
     /// Entries before this index are synced.
     synced: u64,
-    witness: Witness,
+    synced_index: SyncedIndex,
 }
 
 struct Contents {
@@ -60,7 +60,7 @@ impl Log {
             next_number,
             barren: None,
             synced: next,
-            witness: Witness::default(),
+            synced_index: SyncedIndex::default(),
         };
         directory.meters().set_log_bytes(segments.iter().map(|segment| segment.bytes).sum());
         Ok(Self {
@@ -134,7 +134,7 @@ impl Log {
         tail.sync().inspect_err(|error| self.abandon(writer, error))?;
         self.directory.meters().synced(started.elapsed());
         (writer.synced, writer.barren) = (self.range().end, None);
-        writer.witness.raise(&self.directory, writer.synced);
+        writer.synced_index.raise(&self.directory, writer.synced);
         Ok(())
     }
 
@@ -159,7 +159,7 @@ impl Log {
         }
         self.sync_tail(writer)?;
         self.close_tail(writer);
-        writer.witness.lower(&self.directory, from)?;
+        writer.synced_index.lower(&self.directory, from)?;
         self.contents.lock().unwrap().range.end = from;
         self.begin(writer, from).map(drop).inspect_err(|error| self.abandon(writer, error))?;
         writer.synced = from;
@@ -215,8 +215,7 @@ impl Log {
             let end = later.iter().map(|later| later.first).fold(wanted.end, u64::min);
             let (first, offset) = segment.signpost(wanted.start);
             let name = Segment::name(&self.directory, segment.number);
-            // Once open, the file outlasts a purge.
-            let file = self.directory.volume().open(&name)?;
+            let file = self.directory.open_to_read(&name)?;
             drop(contents);
 
             let (mut frames, _) = Frames::open(&name, file)?;

@@ -1,4 +1,4 @@
-//! The files of format 2: a locked directory, a log and a checkpoint, all of opaque payloads.
+//! The files of formats 2 and 3: a locked directory, a log and a checkpoint, all of opaque payloads.
 
 mod checkpoint;
 mod directory;
@@ -10,15 +10,15 @@ mod log;
 mod monitor;
 mod replay;
 mod segment;
-#[cfg(test)]
+#[cfg(any(test, feature = "simulation"))]
 pub mod simulated;
 mod space;
+mod synced_index;
 #[cfg(test)]
 mod tests;
 mod volume;
-mod witness;
 
-pub use self::checkpoint::{Checkpoint, CheckpointWriter, Position};
+pub use self::checkpoint::{Checkpoint, CheckpointWriter, Position, SealedCheckpoint};
 pub use self::directory::Directory;
 pub use self::format::{FORMAT, FORMAT_FILE, Format, Role};
 pub use self::frame::damage;

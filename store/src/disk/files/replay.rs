@@ -6,7 +6,7 @@ use super::checkpoint::Position;
 use super::directory::Directory;
 use super::frame::{Frames, Kind, damage};
 use super::segment::{LogEntry, Segment, read_entry};
-use super::witness::Witness;
+use super::synced_index::SyncedIndex;
 
 /// Visits the entries from the index `from` on. Gives the segments, and the next index.
 pub fn replay(
@@ -22,7 +22,7 @@ pub fn replay(
         file.evict()?;
     }
     let (mut segments, start) = survey(directory, numbers, from)?;
-    let witnessed = Witness::read(directory)?;
+    let synced = SyncedIndex::read(directory)?;
     let mut next = from;
     for at in start..segments.len() {
         let limit = segments[at + 1..].iter().map(|later| later.first).min();
@@ -32,20 +32,20 @@ pub fn replay(
         let offset = frames.offset();
         let is_damaged = match limit {
             Some(limit) => next < limit,
-            None => next < witnessed || was_synced(&mut frames, next)?,
+            None => next < synced || was_synced(&mut frames, next)?,
         };
         if is_damaged {
             return Err(frames.damage_at(offset));
         }
     }
-    if next < witnessed {
+    if next < synced {
         return Err(damage(format!("the log's files are missing from entry {from} on")));
     }
     Ok((segments, next))
 }
 
 /// Visits the entries before the first damage, and gives that damage. Without a checkpoint's
-/// position it starts as early as it can: rounds that a checkpoint already holds do no harm.
+/// position it starts as early as it can: commit batches that a checkpoint already holds do no harm.
 pub fn salvage(
     directory: &Directory,
     position: Option<Position>,

@@ -12,18 +12,29 @@ use fastrand::Rng;
 use super::directory::Directory;
 use super::format::Role;
 use super::volume::{File, Space, Volume};
-use crate::disk::error::Refusal;
+use crate::disk::DirectoryError;
 
 /// Far smaller than a real one, so that small records tear too.
 const SECTOR: usize = 32;
+static ZEROS: [u8; 4096] = [0; 4096];
 
 /// So many seeds, or as many as `ERASET_SEEDS` says.
+#[cfg(test)]
 pub fn seeds(count: u64) -> std::ops::Range<u64> {
     0..std::env::var("ERASET_SEEDS").map_or(count, |count| count.parse().unwrap())
 }
 
+/// Clones are the same disk.
 #[derive(Clone)]
 pub struct Simulated(Arc<Mutex<State>>);
+
+/// What a disk has been asked to do, from which a simulation works out how long it took.
+#[derive(Clone, Copy, Default)]
+pub struct Traffic {
+    pub syncs: u32,
+    /// Not counting runs of zeros.
+    pub bytes: u64,
+}
 
 type Watcher = Box<dyn FnMut(Simulated) + Send>;
 /// A name that went, a name that came, or both at once.
@@ -38,7 +49,9 @@ struct State {
     capacity: u64,
     /// One step in so many fails, or none if 0.
     failure_odds: u32,
-    is_broken: bool,
+    /// It fails every step after so many more.
+    steps_left: Option<u32>,
+    traffic: Traffic,
     watcher: Option<Watcher>,
 }
 
@@ -100,8 +113,8 @@ impl State {
             watcher(self.after_crash());
             self.watcher = Some(watcher);
         }
-        if self.is_broken {
-            return Err(io::Error::other("a broken disk"));
+        if let Some(steps) = &mut self.steps_left {
+            *steps = steps.checked_sub(1).ok_or_else(|| io::Error::other("a broken disk"))?;
         }
         if self.failure_odds > 0 && self.rng.u32(..self.failure_odds) == 0 {
             let kinds = [ErrorKind::Other, ErrorKind::StorageFull];
@@ -133,7 +146,8 @@ impl Simulated {
             renames: Vec::new(),
             capacity: 2 << 20,
             failure_odds: 0,
-            is_broken: false,
+            steps_left: None,
+            traffic: Traffic::default(),
             watcher: None,
         })))
     }
@@ -142,8 +156,9 @@ impl Simulated {
         self.0.lock().unwrap()
     }
 
-    pub fn directory(&self, role: Role) -> Result<Directory, Refusal> {
-        Directory::on(Arc::new(self.clone()), Path::new("simulated"), role)
+    pub fn directory(&self, role: Role) -> Result<Directory, DirectoryError> {
+        let path = Path::new("simulated");
+        Directory::on(Arc::new(self.clone()), path, role).map_err(|refusal| refusal.at(path))
     }
 
     pub fn set_capacity(&self, bytes: u64) {
@@ -159,7 +174,18 @@ impl Simulated {
     }
 
     pub fn break_down(&self, is_broken: bool) {
-        self.state().is_broken = is_broken;
+        self.state().steps_left = is_broken.then_some(0);
+    }
+
+    /// Breaks down in the middle of whatever comes next.
+    #[cfg_attr(not(feature = "simulation"), expect(dead_code))]
+    pub fn break_down_after(&self, steps: u32) {
+        self.state().steps_left = Some(steps);
+    }
+
+    #[cfg_attr(not(feature = "simulation"), expect(dead_code))]
+    pub fn traffic(&self) -> Traffic {
+        self.state().traffic
     }
 
     /// What a loss of power now would leave.
@@ -249,6 +275,7 @@ impl Volume for Simulated {
 
     fn sync(&self) -> io::Result<()> {
         let state = &mut *self.state();
+        state.traffic.syncs += 1;
         state.step()?;
         state.synced_names = state.names.clone();
         state.renames.clear();
@@ -301,7 +328,9 @@ impl File for Open {
     fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<()> {
         let (state, offset) = (&mut *self.0.state(), offset as usize);
         // A crash between two pages of zeros is like a crash before them.
-        let fault = if bytes.iter().any(|&byte| byte != 0) { state.step() } else { Ok(()) };
+        let is_zeros = bytes == &ZEROS[..bytes.len().min(ZEROS.len())];
+        let fault = if is_zeros { Ok(()) } else { state.step() };
+        state.traffic.bytes += if is_zeros { 0 } else { bytes.len() as u64 };
         let room =
             (state.inodes[self.1].cached.len() + state.free() as usize).saturating_sub(offset);
         let len =
@@ -316,6 +345,7 @@ impl File for Open {
     /// As on Linux, what a failed sync lost is still in the cache, and no later sync writes it.
     fn sync(&self) -> io::Result<()> {
         let state = &mut *self.0.state();
+        state.traffic.syncs += 1;
         let (outcome, inode) = (state.step(), &mut state.inodes[self.1]);
         if outcome.is_err() {
             inode.synced = inode.after_crash(&mut state.rng);

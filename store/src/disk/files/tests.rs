@@ -201,7 +201,7 @@ fn every_flipped_bit_is_refused_with_its_file_and_offset() {
 }
 
 #[test]
-fn without_the_witness_a_later_entry_exposes_damage() {
+fn without_the_synced_index_a_later_entry_exposes_damage() {
     let disk = Simulated::new(0);
     let directory = claimed(&disk);
     append_synced(&open(&directory).unwrap().0, &["first", "last"]);

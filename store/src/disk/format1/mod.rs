@@ -16,13 +16,13 @@ const SPARE_BYTES: u64 = 64 << 10;
 
 /// Writes the database's contents as a checkpoint beside it, which counts once it is claimed.
 pub fn convert(directory: &Directory) -> io::Result<()> {
-    info!("migrating {} from format 1 to format 2", directory.path().display());
+    info!("migrating {} from format 1 to format 3", directory.path().display());
     let database = Database::open(directory)?;
     let (needed, free) = (database.most_bytes()? + SPARE_BYTES, directory.volume().space()?.free);
     if free < needed {
         let (needed, free) = (ByteSize(needed), ByteSize(free));
         return Err(io::Error::other(format!(
-            "its migration to format 2 needs {needed} of free space, and there is {free}; \
+            "its migration to format 3 needs {needed} of free space, and there is {free}; \
              nothing was changed"
         )));
     }

@@ -55,7 +55,7 @@ fn a_drop_cures_a_disk_that_another_program_has_filled() {
 }
 
 #[test]
-fn a_round_that_does_not_fit_gives_way_to_a_checkpoint() {
+fn a_batch_that_does_not_fit_gives_way_to_a_checkpoint() {
     for seed in 0..4 {
         let volume = Simulated::new(seed);
         let running = Running::start(&volume, LAZY);

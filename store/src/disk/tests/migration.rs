@@ -1,4 +1,4 @@
-//! From format 1 to format 2, and between a lone server and a cluster.
+//! From formats 1 and 2 to format 3, and between a lone server and a cluster.
 
 use std::fs;
 use std::path::Path;
@@ -6,13 +6,17 @@ use std::path::Path;
 use super::*;
 use crate::Fault;
 
-fn format_1(seed: u64) -> Simulated {
-    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/durability/format-1-tree");
+fn fixture(name: &str, seed: u64) -> Simulated {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/durability").join(name);
     let volume = Simulated::new(seed);
-    for name in ["FORMAT", "data.redb", "last-commit"] {
-        volume.put(name, fs::read(fixture.join(name)).unwrap());
+    for file in fs::read_dir(fixture).unwrap().map(Result::unwrap) {
+        volume.put(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap());
     }
     volume
+}
+
+fn format_1(seed: u64) -> Simulated {
+    fixture("format-1-tree", seed)
 }
 
 fn expected() -> Contents {
@@ -26,7 +30,7 @@ fn expected() -> Contents {
 /// Either version can start on it, or else only the new one.
 fn assert_whole(volume: &Simulated, expected: &Contents) {
     let (files, old) = (volume.files(), format_1(0).files());
-    let is_switched = files["FORMAT"] == b"eraset data format 2\n";
+    let is_switched = files["FORMAT"] == b"eraset data format 3\n";
     assert!(is_switched || old.iter().all(|(name, bytes)| files.get(name) == Some(bytes)));
     assert_eq!(found_on(volume), *expected);
     assert!(!volume.files().contains_key("data.redb"));
@@ -42,6 +46,35 @@ fn a_migration_survives_a_crash_or_a_failure_at_any_step() {
         let crashes =
             volume.crash_at_every_step(|| (), work, |it, ()| assert_whole(&it, &expected));
         assert!(crashes > 15, "{crashes}");
+    }
+}
+
+#[test]
+fn format_2_is_switched_before_a_record_is_written_and_survives_a_crash_at_any_step() {
+    let expected = found_on(&fixture("format-2", 0));
+    assert!(expected.len() >= 5);
+    for seed in seeds(12) {
+        let volume = fixture("format-2", seed);
+        let old = volume.files();
+        volume.fail_one_step_in(if seed < 4 { 0 } else { 10 });
+        let work = || {
+            eventually("it succeeds", || {
+                Running::try_start(&volume, LAZY).is_ok_and(|running| {
+                    running.add("new", "member", "").is_ok() && running.sync().is_ok()
+                })
+            })
+        };
+        let check = |crashed: Simulated, ()| {
+            let files = crashed.files();
+            let is_switched = files["FORMAT"] == b"eraset data format 3\n";
+            let mut kept = files.iter().filter(|(name, _)| !name.ends_with(".draft"));
+            assert!(is_switched || kept.all(|(name, bytes)| old.get(name) == Some(bytes)));
+            let mut found = found_on(&crashed);
+            found.remove(&("new".into(), "member".into()));
+            assert_eq!(found, expected);
+        };
+        assert!(volume.crash_at_every_step(|| (), work, check) > 8);
+        assert_eq!(volume.files()["FORMAT"], b"eraset data format 3\n");
     }
 }
 

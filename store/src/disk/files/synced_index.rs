@@ -1,7 +1,7 @@
 //! A note, outside the log, of how far the log is synced.
 //!
 //! A damaged last entry looks like one that a crash cut short, and a missing last segment like
-//! none at all. The witness tells them apart. It is only a lower bound, so raising it needs no
+//! none at all. This note tells them apart. It is only a lower bound, so raising it needs no
 //! sync, and losing it does no harm.
 
 use std::io;
@@ -10,12 +10,13 @@ use std::sync::Arc;
 use super::directory::Directory;
 use super::volume::{self, File};
 
+/// The name that format 2 gave the file.
 const NAME: &str = "witness";
 
 #[derive(Default)]
-pub struct Witness(Option<Arc<dyn File>>);
+pub struct SyncedIndex(Option<Arc<dyn File>>);
 
-impl Witness {
+impl SyncedIndex {
     /// Entries before this index were synced.
     pub fn read(directory: &Directory) -> io::Result<u64> {
         let bytes = volume::read(directory.volume(), &directory.name(NAME))?.unwrap_or_default();
