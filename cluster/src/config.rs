@@ -105,6 +105,11 @@ impl Peer {
     pub fn address(&self) -> &str {
         &self.address
     }
+
+    /// Its host, without the brackets of an IPv6 address.
+    pub(crate) fn host(&self) -> &str {
+        self.address.rsplit_once(':').map_or("", |(host, _)| host.trim_matches(['[', ']']))
+    }
 }
 
 impl FromStr for Peer {

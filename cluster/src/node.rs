@@ -120,6 +120,11 @@ impl Node {
         }
     }
 
+    /// Tells the other nodes where this one serves the Redis protocol. Only the first call counts.
+    pub fn announce_redis_port(&self, port: u16) {
+        let _ = self.shared.redis_port.set(port);
+    }
+
     /// The cluster as this node sees it.
     pub fn status(&self) -> Status {
         status::status(&self.shared)

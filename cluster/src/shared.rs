@@ -45,6 +45,7 @@ pub struct Shared {
     /// Rounds that someone has waited for, and those of them that are finished.
     pub rounds: [AtomicU64; 2],
     pub elections: AtomicU64,
+    pub redis_port: std::sync::OnceLock<u16>,
 
     pub is_seed: AtomicBool,
     pub has_room: AtomicBool,
@@ -95,6 +96,7 @@ impl Shared {
             roster: self.members().nodes().map(|(&id, _)| id).collect(),
             founders: if self.config.join { Vec::new() } else { founders },
             is_seed: self.is_seed.load(Relaxed),
+            redis_port: self.redis_port.get().copied(),
         }
     }
 

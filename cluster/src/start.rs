@@ -122,6 +122,7 @@ async fn assemble(
         changing: Default::default(),
         rounds: Default::default(),
         elections: Default::default(),
+        redis_port: Default::default(),
         is_seed: is_seed.into(),
         has_room: true.into(),
         is_leaving: false.into(),

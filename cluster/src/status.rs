@@ -16,6 +16,10 @@ pub struct Status {
     pub node: String,
     /// The leader's name, if it is in reach and has a majority.
     pub leader: Option<String>,
+    /// The host at which this node reaches the leader, unless it leads itself or has none.
+    pub leader_host: Option<String>,
+    /// That leader's port for the Redis protocol, if it has one.
+    pub leader_redis_port: Option<u16>,
     /// What this node is.
     pub role: Role,
     /// Raft's term.
@@ -98,6 +102,8 @@ pub fn status(shared: &Shared) -> Status {
     Status {
         node: name.clone(),
         leader: leader.cloned(),
+        leader_host: view.leader.as_ref().map(|link| link.peer.host().into()),
+        leader_redis_port: view.leader.as_ref().and_then(|link| link.standing()?.redis_port),
         role: match server.state {
             _ if view.leader.is_some() && !view.is_listed => Role::Learner,
             ServerState::Leader if own.mandate.is_some() => Role::Leader,

@@ -122,6 +122,9 @@ impl Server {
             max_connections = self.listener.capacity(),
             "serving"
         );
+        if let Some((node, address)) = self.shared.node().zip(self.redis_address()) {
+            node.announce_redis_port(address.port());
+        }
         systemd::notify("READY=1");
         let shared = self.shared.clone();
         let failure = self.accept_until(async { shared.data.wait().await.failure().await });

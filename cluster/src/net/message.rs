@@ -78,6 +78,7 @@ pub struct Standing {
     pub founders: Vec<String>,
     /// Whether it brings the data of a lone server to the founding.
     pub is_seed: bool,
+    pub redis_port: Option<u16>,
 }
 
 impl Standing {
