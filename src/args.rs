@@ -72,10 +72,36 @@ impl Target {
     }
 }
 
+/// The server, and the database of it, whose keys a command reads or writes.
+#[derive(clap::Args)]
+pub struct Keyspace {
+    #[command(flatten)]
+    pub target: Target,
+
+    /// The number of the database [default: 0]
+    #[arg(long, value_name = "N")]
+    pub db: Option<u32>,
+}
+
+impl Keyspace {
+    pub fn endpoint(&self) -> anyhow::Result<Endpoint> {
+        Ok(self.db.into_iter().fold(self.target.endpoint()?, Endpoint::with_database))
+    }
+
+    pub fn client(&self) -> anyhow::Result<blocking::Client> {
+        self.endpoint().map(blocking::Client::new)
+    }
+}
+
 /// The flag to look at after this error from a server, if there is one.
 pub fn hint(error: &anyhow::Error) -> &'static str {
     match error.downcast_ref::<eraset_client::Error>() {
         Some(error) if error.status() == Some(401) => " (see --token-file)",
+        Some(eraset_client::Error::Refused { status: 400, message, .. })
+            if message.contains("`db") =>
+        {
+            " (is the server too old for --db?)"
+        }
         Some(eraset_client::Error::Unreachable { cause, .. })
             if cause.kind() == io::ErrorKind::ConnectionRefused =>
         {

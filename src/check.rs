@@ -6,7 +6,7 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use eraset_loadgen::check::{self, Servers, Settings};
 
-use crate::args::{Target, read_token, span, wrong_call};
+use crate::args::{Keyspace, read_token, span, wrong_call};
 use crate::output::print;
 
 /// Race clients on a scratch set of a live server, and check that the history is linearizable
@@ -18,7 +18,7 @@ use crate::output::print;
     eraset check --url redis://10.0.0.1:6379,redis://10.0.0.2:6379,redis://10.0.0.3:6379")]
 pub struct Args {
     #[command(flatten)]
-    target: Target,
+    keyspace: Keyspace,
 
     /// Clients, each with one request in flight
     #[arg(long, value_name = "N", default_value_t = 8)]
@@ -61,7 +61,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     let Args { connections, members, requests, duration, timeout, seed, json, .. } = args;
     let settings = Settings { connections, members, requests, duration, timeout, seed };
     settings.validate().map_err(wrong_call)?;
-    let mut servers = servers(&args.target)?.with_clock_skew(args.clock_skew);
+    let mut servers = servers(&args.keyspace)?.with_clock_skew(args.clock_skew);
     if let Some(ByteSize(bytes)) = args.value_size {
         servers = servers.with_value_size(bytes.try_into()?).map_err(wrong_call)?;
     }
@@ -71,9 +71,12 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(if report.succeeded() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn servers(target: &Target) -> anyhow::Result<Servers> {
+fn servers(Keyspace { target, db }: &Keyspace) -> anyhow::Result<Servers> {
     let token = target.token_file.as_deref().map(read_token).transpose()?;
-    let servers = Servers::new(&target.url, token.as_deref()).map_err(wrong_call)?;
+    let servers = Servers::new(&target.url, token.as_deref());
+    let servers =
+        servers.and_then(|servers| db.iter().copied().try_fold(servers, Servers::with_database));
+    let servers = servers.map_err(wrong_call)?;
     match &target.ca_file {
         Some(path) => servers.with_ca_file(path).map_err(wrong_call),
         None => Ok(servers),

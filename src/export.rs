@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use eraset_transfer::{Client, Output, Selection, Slots};
 
-use crate::args::{Target, WrongCall};
+use crate::args::{Keyspace, WrongCall};
 
 /// Write a set's members to standard output, or back up every set
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Args {
     #[arg(required_unless_present = "all", conflicts_with = "all")]
     set: Option<String>,
 
-    /// Write every set and string key, for `import --all`
+    /// Write every set and string key, of every database unless --db names one
     #[arg(long)]
     all: bool,
 
@@ -31,7 +31,7 @@ pub struct Args {
     format: Format,
 
     #[command(flatten)]
-    target: Target,
+    keyspace: Keyspace,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -43,7 +43,7 @@ enum Format {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let client = Client::from(args.target.client()?);
+    let client = Client::from(args.keyspace.client()?);
     let selection = match (args.set, args.format) {
         (Some(set), Format::Jsonl) => Selection::Set(set, Output::JsonLines),
         (Some(set), Format::Lines) => Selection::Set(set, Output::Lines),

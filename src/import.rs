@@ -12,12 +12,14 @@ use std::{env, thread};
 
 use anyhow::{Context, bail};
 use eraset_client::resp::Address;
-use eraset_transfer::{Client, Destination, Import, Imported, Notes, Redis, Slots, Source, Swap};
+use eraset_transfer::{
+    Client, Counts, Destination, Importer, Notes, Options, Redis, Slots, Source,
+};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use tokio::signal::unix::{SignalKind, signal};
 use tokio::sync::oneshot;
 
-use crate::args::{self, Target, WrongCall, wrong_call};
+use crate::args::{self, Keyspace, Target, WrongCall, wrong_call};
 
 /// Add the members in a file to a set, restore a backup, or copy from Redis
 #[derive(clap::Args)]
@@ -44,16 +46,16 @@ pub struct Args {
     #[arg(long, value_name = "URL", conflicts_with = "reading")]
     from: Option<String>,
 
-    /// With --all: first drop the server's keys in these slots, such as 0-255,700
-    #[arg(long, value_name = "SLOTS", conflicts_with = "file")]
+    /// With --all: once the source is read whole, drop the keys in these slots, such as 0-255,700
+    #[arg(long, value_name = "SLOTS", conflicts_with = "file", group = "replacing")]
     clear_slots: Option<Slots>,
 
     /// Make the set exactly the file, in one step, or leave it as it is
-    #[arg(long, conflicts_with = "all")]
+    #[arg(long, conflicts_with = "all", group = "replacing")]
     swap: bool,
 
-    /// With --swap: let a file without members empty the set
-    #[arg(long, requires = "swap")]
+    /// With --swap or --clear-slots: let a source without members empty the set or the slots
+    #[arg(long, requires = "replacing")]
     allow_empty: bool,
 
     /// Time to live of members that bring no expiry of their own
@@ -64,12 +66,20 @@ pub struct Args {
     #[arg(long)]
     replace: bool,
 
+    /// Report what would happen, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+
+    /// Exit with 1 if anything is skipped, or collides with a key that the server has
+    #[arg(long)]
+    strict: bool,
+
     /// Print the counts as JSON
     #[arg(long)]
     json: bool,
 
     #[command(flatten)]
-    target: Target,
+    keyspace: Keyspace,
 
     #[command(flatten)]
     reading: reading::Flags,
@@ -91,27 +101,32 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         (_, Some(_), ..) => bail!(wrong_call("--from goes with --all, and with no set or file")),
         _ => bail!(wrong_call("give a set and a file, or --all and a file; - is standard input")),
     };
-    let client = Client::from(args.target.client()?);
-    let import = Import { destination, ttl: args.ttl, replace: args.replace };
-    import.check().map_err(wrong_call)?;
+    let client = Client::from(args.keyspace.client()?);
+    let mut options = Options::new(destination);
+    (options.ttl, options.replace, options.swap) = (args.ttl, args.replace, args.swap);
+    (options.dry_run, options.strict) = (args.dry_run, args.strict);
+    // Nobody names this file by mistake.
+    let is_null = args.all && path.as_deref() == Some(Path::new("/dev/null"));
+    options.allow_empty = args.allow_empty || is_null;
+    options.check().map_err(wrong_call)?;
+    let importer = Importer::new(&client, options.clone());
 
     let counts = if let Some(path) = path {
         let reading = args.reading.reading(&path, args.all)?;
         let (input, bar) = open(&path)?;
         let notes = |note: &str| bar.suspend(|| print_note(note));
         let source = Source::File(&mut bar.wrap_read(input), &reading);
-        if args.swap {
-            swap(&Swap::new(&client, import)?.allow_empty(args.allow_empty), source, &notes)?
-        } else {
-            import.run(&client, source, &notes)?
-        }
+        if args.swap { swap(&importer, source, &notes)? } else { importer.run(source, &notes)? }
     } else {
-        let redis = redis(&args.from.unwrap_or_default(), &args.target)?;
-        import.run(&client, Source::Redis(&redis), &print_note)?
+        let redis = redis(&args.from.unwrap_or_default(), &args.keyspace.target)?;
+        importer.run(Source::Redis(&redis), &print_note)?
     };
+    if args.dry_run {
+        print_note("this was a dry run, and nothing was written");
+    }
     let summary = if args.json { serde_json::to_string(&counts)? } else { counts.to_string() };
     writeln!(io::stdout(), "{summary}")?;
-    Ok(if counts.rejected == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Ok(if counts.is_complete(&options) { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 fn print_note(note: &str) {
@@ -131,7 +146,7 @@ fn redis(url: &str, target: &Target) -> anyhow::Result<Redis> {
 }
 
 /// Runs the swap, and drops its scratch set if a signal ends it.
-fn swap(swap: &Swap<'_>, source: Source<'_>, notes: Notes<'_>) -> anyhow::Result<Imported> {
+fn swap(swap: &Importer<'_>, source: Source<'_>, notes: Notes<'_>) -> anyhow::Result<Counts> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     let listen = |kind| runtime.block_on(async { signal(kind) });
     let mut interrupt = listen(SignalKind::interrupt())?;

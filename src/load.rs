@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use eraset_loadgen::load::{self, Distribution, Mix, Settings, StallPlan};
 
-use crate::args::{self, Target, span, wrong_call};
+use crate::args::{self, Keyspace, span, wrong_call};
 use crate::output::print;
 
 /// Load a server, and report throughput, latency and retired nodes
@@ -13,7 +13,7 @@ use crate::output::print;
 #[command(after_help = "Example:\n  eraset load --duration 10s --rate 20000 --mix 50:25:25")]
 pub struct Args {
     #[command(flatten)]
-    target: Target,
+    keyspace: Keyspace,
 
     /// Set to work on, which is left in place [default: a scratch set, dropped afterwards]
     #[arg(long, value_name = "NAME")]
@@ -88,7 +88,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         timeout: args.timeout,
     };
     settings.validate().map_err(wrong_call)?;
-    let report = load::run(&args.target.endpoint()?.into(), &settings)?;
+    let report = load::run(&args.keyspace.endpoint()?.into(), &settings)?;
     print(&report, args.json)?;
     report.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
     report.errors().iter().for_each(|error| eprintln!("error: {error}"));

@@ -127,7 +127,8 @@ impl Fleet {
 
     fn replace_slots(&self, server: char, slots: &str, file: &Path) {
         let url = &self.servers[&server].url;
-        succeed(eraset().args(["import", "--all", "--clear-slots", slots, "--url", url]).arg(file));
+        let import = ["import", "--all", "--clear-slots", slots, "--allow-empty", "--url", url];
+        succeed(eraset().args(import).arg(file));
     }
 }
 

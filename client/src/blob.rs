@@ -40,17 +40,28 @@ impl Blob {
         }
     }
 
-    /// Writes the JSON field `field`, or `field_base64` if this is not text.
+    /// Writes the JSON field `field`, or `field_base64` if this is not text. So too for long text
+    /// that escapes would swell, sixfold at worst, past the limit on a request.
     pub fn serialize_field<M: SerializeMap>(
         &self,
         field: &str,
         map: &mut M,
     ) -> Result<(), M::Error> {
-        match self.as_str() {
+        match self.as_str().filter(|text| !swells(text)) {
             Some(text) => map.serialize_entry(field, text),
             None => map.serialize_entry(&format!("{field}_base64"), &STANDARD.encode(&self.0)),
         }
     }
+}
+
+/// Whether text of over 1 MiB is longer as a JSON string than as base64, which adds a third.
+fn swells(text: &str) -> bool {
+    let added = |byte| match byte {
+        b'"' | b'\\' | b'\n' | b'\r' | b'\t' => 1,
+        ..0x20 => 5,
+        _ => 0,
+    };
+    text.len() > 1 << 20 && text.bytes().map(added).sum::<usize>() > text.len() / 3
 }
 
 impl Deref for Blob {

@@ -9,6 +9,7 @@
 //! # Ok(()) }
 //! ```
 
+use std::sync::Arc;
 use std::time::Duration;
 use std::{panic, thread};
 
@@ -16,15 +17,15 @@ use serde::de::DeserializeOwned;
 use tokio::runtime::{self, Handle};
 
 use crate::{
-    Algebra, Blob, Cluster, Condition, Endpoint, Held, IfPresent, Key, Member, Outcome, Page,
-    Reply, Request, Result, SetInfo, Status, Ttl,
+    Algebra, Blob, Cluster, Condition, Databases, Endpoint, Held, IfPresent, Key, Member, Outcome,
+    Page, Reply, Request, Result, SetInfo, Status, Ttl,
 };
 
 /// A [`crate::Client`] whose calls block. Threads may share it.
 #[derive(Debug)]
 pub struct Client {
     inner: crate::Client,
-    runtime: Runtime,
+    runtime: Arc<Runtime>,
 }
 
 /// Defines methods that wait for those of the same name.
@@ -45,7 +46,7 @@ impl Client {
     /// If the process has no file descriptors left for a runtime.
     pub fn new(endpoint: Endpoint) -> Self {
         let runtime = runtime::Builder::new_current_thread().enable_io().enable_time().build();
-        let runtime = Runtime(Some(runtime.expect("cannot start a runtime")));
+        let runtime = Arc::new(Runtime(Some(runtime.expect("cannot start a runtime"))));
         Self { inner: crate::Client::new(endpoint), runtime }
     }
 
@@ -59,6 +60,12 @@ impl Client {
     #[must_use]
     pub fn with_patience(self, patience: Duration) -> Self {
         Self { inner: self.inner.with_patience(patience), ..self }
+    }
+
+    /// See [`crate::Client::in_database`].
+    #[must_use]
+    pub fn in_database(&self, database: u32) -> Self {
+        Self { inner: self.inner.in_database(database), runtime: self.runtime.clone() }
     }
 
     /// Where the servers are.
@@ -98,6 +105,7 @@ impl Client {
         fn put_keys(keys: &[Key], if_present: IfPresent) -> u64;
         fn remove_keys(names: &[Blob]) -> u64;
 
+        fn databases() -> Databases;
         fn status() -> Status;
         fn cluster() -> Cluster;
         fn add_node(name: &str, address: &str) -> ();

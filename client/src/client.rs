@@ -53,6 +53,12 @@ impl Client {
         Self { patience, ..self }
     }
 
+    /// A client for [another database](Endpoint::with_database), which shares these connections.
+    #[must_use]
+    pub fn in_database(&self, database: u32) -> Self {
+        Self { endpoint: self.endpoint.clone().with_database(database), ..self.clone() }
+    }
+
     /// Where the servers are.
     pub fn endpoint(&self) -> &Endpoint {
         &self.endpoint
@@ -102,6 +108,7 @@ impl Client {
         let mut connection =
             found.unwrap_or_else(|| Connection::new(self.endpoint.clone(), self.timeout));
         (connection.at, connection.timeout) = (preferred, self.timeout);
+        connection.endpoint.database = self.endpoint.database;
         connection
     }
 

@@ -21,7 +21,7 @@ const CONNECT_TURN: Duration = Duration::from_secs(1);
 /// It connects to the first address that accepts. After a request that goes unanswered, or that
 /// gets a 503, it moves on to the next.
 pub struct Connection {
-    endpoint: Endpoint,
+    pub(crate) endpoint: Endpoint,
     /// The limit on connecting, and again on one request.
     pub timeout: Duration,
     /// The index of the address in use, or of the next to try.
@@ -101,7 +101,9 @@ impl Connection {
         let Request { method, path, body, precondition, .. } = request;
         let Address { prefix, host_header, .. } = &self.endpoint.addresses[self.at];
         let mut message = Vec::with_capacity(256 + path.len() + body.len());
-        for part in [method.as_str(), " ", prefix, path, " HTTP/1.1\r\n"] {
+        let database = self.endpoint.database.and_then(|number| request.parameter_for(number));
+        let database = database.as_deref().unwrap_or_default();
+        for part in [method.as_str(), " ", prefix, path, database, " HTTP/1.1\r\n"] {
             message.extend_from_slice(part.as_bytes());
         }
         let mut header = |name: &str, value: &[u8]| {

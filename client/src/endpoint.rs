@@ -24,6 +24,7 @@ pub struct Endpoint {
     pub(crate) addresses: Arc<[Address]>,
     pub(crate) authorization: Option<HeaderValue>,
     pub(crate) trust: Trust,
+    pub(crate) database: Option<u32>,
 }
 
 pub(crate) struct Address {
@@ -53,6 +54,18 @@ impl Endpoint {
     pub fn with_ca_file(mut self, path: impl AsRef<Path>) -> Result<Self> {
         self.trust = Trust::file(path.as_ref())?;
         Ok(self)
+    }
+
+    /// Reads and writes the keys of this database, in place of those of database 0. A server that
+    /// lacks it refuses them with 400, and so does one from before there were databases.
+    #[must_use]
+    pub fn with_database(self, database: u32) -> Self {
+        Self { database: Some(database), ..self }
+    }
+
+    /// The database, if one was [chosen](Self::with_database).
+    pub fn database(&self) -> Option<u32> {
+        self.database
     }
 
     /// The addresses as URLs without a trailing slash, with commas between them.
@@ -87,7 +100,7 @@ impl FromStr for Endpoint {
         let addresses: Arc<[_]> = list.split(',').map(address).collect::<Result<_>>()?;
         let urls: Vec<_> = addresses.iter().map(|address| &*address.url).collect();
         let url = urls.join(",").into();
-        Ok(Self { url, addresses, authorization: None, trust: Trust::system() })
+        Ok(Self { url, addresses, authorization: None, trust: Trust::system(), database: None })
     }
 }
 

@@ -86,6 +86,14 @@ impl Request {
     pub fn path(&self) -> &str {
         &self.path
     }
+
+    /// What must follow the path for the request to reach this database. Database 0 is not named,
+    /// as older servers refuse the parameter.
+    pub(crate) fn parameter_for(&self, database: u32) -> Option<String> {
+        let is_for_data = self.path.starts_with("/v1/sets") || self.path.starts_with("/v1/keys");
+        let separator = || if self.path.contains('?') { '&' } else { '?' };
+        (database != 0 && is_for_data).then(|| format!("{}db={database}", separator()))
+    }
 }
 
 /// A whole reply, of any status.

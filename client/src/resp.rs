@@ -28,7 +28,7 @@ pub struct Address {
     /// With the brackets of an IPv6 address.
     host: String,
     port: u16,
-    database: u32,
+    database: Option<u32>,
     user: Vec<u8>,
     password: Option<Vec<u8>>,
     /// `None` without TLS.
@@ -49,7 +49,18 @@ impl Address {
 
     /// The number of the database, which is 0 unless the URL gave one.
     pub fn database(&self) -> u32 {
-        self.database
+        self.database.unwrap_or(0)
+    }
+
+    /// Whether a database was named, be it 0.
+    pub fn names_database(&self) -> bool {
+        self.database.is_some()
+    }
+
+    /// Names this database, in place of any that the URL gave.
+    #[must_use]
+    pub fn with_database(self, database: u32) -> Self {
+        Self { database: Some(database), ..self }
     }
 
     fn parse(url: &str) -> Option<Self> {
@@ -68,7 +79,7 @@ impl Address {
         Some(Self {
             host: Some(host).filter(|host| !host.is_empty() && !host.contains([' ', '?']))?.into(),
             port: port.parse().ok()?,
-            database: if database.is_empty() { 0 } else { database.parse().ok()? },
+            database: if database.is_empty() { None } else { Some(database.parse().ok()?) },
             user: decoded(user),
             password: Some(decoded(password)).filter(|password| !password.is_empty()),
             trust,
@@ -90,7 +101,7 @@ impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let scheme = if self.trust.is_some() { "rediss" } else { "redis" };
         write!(f, "{scheme}://{}:{}", self.host, self.port)?;
-        if self.database == 0 { Ok(()) } else { write!(f, "/{}", self.database) }
+        if self.database() == 0 { Ok(()) } else { write!(f, "/{}", self.database()) }
     }
 }
 
@@ -131,12 +142,12 @@ impl Connection {
             timeout(limit, connect).await.map_err(|_| timed_out("connection", limit))??;
         let mut connection = Self { stream: BufReader::new(stream), timeout: limit };
 
-        let (database, mut greeting) = (address.database.to_string(), Vec::<Vec<&[u8]>>::new());
+        let (database, mut greeting) = (address.database().to_string(), Vec::<Vec<&[u8]>>::new());
         greeting.extend(address.password.as_deref().map(|password| match &*address.user {
             b"" => vec![&b"AUTH"[..], password],
             user => vec![&b"AUTH"[..], user, password],
         }));
-        if address.database != 0 {
+        if address.database() != 0 {
             greeting.push(vec![b"SELECT", database.as_bytes()]);
         }
         for reply in connection.pipeline(&greeting).await? {

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use eraset_client::{IfPresent, Member};
 
-use super::{Common, Members};
-use crate::args;
+use super::{Members, Printing};
+use crate::args::{self, Keyspace};
 
 /// Add members to a set
 #[derive(clap::Args)]
@@ -32,11 +32,15 @@ pub struct Args {
     strict: bool,
 
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    keyspace: Keyspace,
 }
 
 pub fn run(args: Args) -> anyhow::Result<bool> {
-    let Args { members: Members { set, members }, ttl, value, replace, strict, common } = args;
+    let Args { members: Members { set, members }, ttl, value, replace, strict, printing, keyspace } =
+        args;
     let detailed = members.iter().map(|member| {
         let mut member = Member::new(&**member);
         (member.value, member.ttl) = (value.as_deref().map(Into::into), ttl);
@@ -44,6 +48,6 @@ pub fn run(args: Args) -> anyhow::Result<bool> {
     });
     let (if_present, otherwise) =
         if replace { (IfPresent::Replace, "replaced") } else { (IfPresent::Keep, "present") };
-    let added = common.target.client()?.add_members(&set, &Vec::from_iter(detailed), if_present)?;
-    Ok(common.print_each(&members, &added, ["added", otherwise])? || !strict)
+    let added = keyspace.client()?.add_members(&set, &Vec::from_iter(detailed), if_present)?;
+    Ok(printing.print_each(&members, &added, ["added", otherwise])? || !strict)
 }

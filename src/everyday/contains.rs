@@ -1,6 +1,7 @@
 //! `eraset contains`
 
-use super::{Common, Members};
+use super::{Members, Printing};
+use crate::args::Keyspace;
 
 /// Look members up; exits with 0 if all are present, 1 if any is absent, and 2 on an error
 #[derive(clap::Args)]
@@ -12,10 +13,15 @@ pub struct Args {
     members: Members,
 
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    keyspace: Keyspace,
 }
 
-pub fn run(Args { members: Members { set, members }, common }: Args) -> anyhow::Result<bool> {
-    let present = common.target.client()?.contains_each(&set, &members)?;
-    common.print_each(&members, &present, ["present", "absent"])
+pub fn run(
+    Args { members: Members { set, members }, printing, keyspace }: Args,
+) -> anyhow::Result<bool> {
+    let present = keyspace.client()?.contains_each(&set, &members)?;
+    printing.print_each(&members, &present, ["present", "absent"])
 }

@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal};
 use eraset_client::Held;
 use serde::Serialize;
 
-use super::{Common, printable};
+use super::{Printing, printable};
+use crate::args::Keyspace;
 
 /// Print a member's value, or with --json its expiry too; exits with 1 if it is absent
 #[derive(clap::Args)]
@@ -19,7 +20,10 @@ pub struct Args {
     member: String,
 
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    keyspace: Keyspace,
 }
 
 #[derive(Serialize)]
@@ -29,8 +33,8 @@ struct Found<'a> {
     held: Option<&'a Held>,
 }
 
-pub fn run(Args { set, member, common }: Args) -> anyhow::Result<bool> {
-    let held = common.target.client()?.get(&set, &member)?;
+pub fn run(Args { set, member, printing, keyspace }: Args) -> anyhow::Result<bool> {
+    let held = keyspace.client()?.get(&set, &member)?;
     let text = match held.as_ref().map(|held| held.value.clone().unwrap_or_default()) {
         Some(value) if io::stdout().is_terminal() => {
             let lines = value.to_string();
@@ -39,8 +43,8 @@ pub fn run(Args { set, member, common }: Args) -> anyhow::Result<bool> {
         Some(value) => [&value[..], b"\n"].concat(),
         None => Vec::new(),
     };
-    common.print(text, &Found { present: held.is_some(), held: held.as_ref() })?;
-    if held.is_none() && !common.json && !common.quiet {
+    printing.print(text, &Found { present: held.is_some(), held: held.as_ref() })?;
+    if held.is_none() && !printing.json && !printing.quiet {
         eprintln!("absent");
     }
     Ok(held.is_some())

@@ -15,8 +15,6 @@ use std::process::ExitCode;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::args::Target;
-
 pub const ERROR: u8 = 2;
 
 #[derive(clap::Subcommand)]
@@ -42,7 +40,7 @@ pub fn run(command: Command) -> anyhow::Result<ExitCode> {
 }
 
 #[derive(clap::Args)]
-struct Common {
+struct Printing {
     /// Print the answer as JSON, in the form of the HTTP API
     #[arg(long)]
     json: bool,
@@ -50,9 +48,6 @@ struct Common {
     /// Print nothing but errors
     #[arg(long, short, conflicts_with = "json")]
     quiet: bool,
-
-    #[command(flatten)]
-    target: Target,
 }
 
 #[derive(clap::Args)]
@@ -65,7 +60,7 @@ struct Members {
     members: Vec<String>,
 }
 
-impl Common {
+impl Printing {
     /// A reader that has gone must not change the exit status, which is the answer.
     fn print(&self, text: impl AsRef<[u8]>, json: &impl Serialize) -> anyhow::Result<()> {
         let mut out = io::stdout().lock();

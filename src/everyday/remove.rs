@@ -1,6 +1,7 @@
 //! `eraset remove`
 
-use super::{Common, Members};
+use super::{Members, Printing};
+use crate::args::Keyspace;
 
 /// Remove members from a set
 #[derive(clap::Args)]
@@ -14,12 +15,15 @@ pub struct Args {
     strict: bool,
 
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    keyspace: Keyspace,
 }
 
 pub fn run(
-    Args { members: Members { set, members }, strict, common }: Args,
+    Args { members: Members { set, members }, strict, printing, keyspace }: Args,
 ) -> anyhow::Result<bool> {
-    let removed = common.target.client()?.remove(&set, &members)?;
-    Ok(common.print_each(&members, &removed, ["removed", "absent"])? || !strict)
+    let removed = keyspace.client()?.remove(&set, &members)?;
+    Ok(printing.print_each(&members, &removed, ["removed", "absent"])? || !strict)
 }

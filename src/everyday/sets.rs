@@ -3,7 +3,8 @@
 use eraset_client::SetInfo;
 use serde_json::json;
 
-use super::{Common, printable};
+use super::{Printing, printable};
+use crate::args::Keyspace;
 
 const PAGE: u32 = 10_000;
 
@@ -12,11 +13,14 @@ const PAGE: u32 = 10_000;
 #[command(after_help = "Example:\n  eraset sets | sort -rn | head")]
 pub struct Args {
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    keyspace: Keyspace,
 }
 
-pub fn run(Args { common }: Args) -> anyhow::Result<bool> {
-    let client = common.target.client()?;
+pub fn run(Args { printing, keyspace }: Args) -> anyhow::Result<bool> {
+    let client = keyspace.client()?;
     let (mut sets, mut cursor) = (Vec::new(), None::<String>);
     loop {
         let page = client.sets(cursor.as_deref(), PAGE)?;
@@ -27,6 +31,6 @@ pub fn run(Args { common }: Args) -> anyhow::Result<bool> {
         }
     }
     let line = |set: &SetInfo| format!("{}\t{}\n", set.size, printable(&set.name));
-    common.print(sets.iter().map(line).collect::<String>(), &json!({ "sets": sets }))?;
+    printing.print(sets.iter().map(line).collect::<String>(), &json!({ "sets": sets }))?;
     Ok(true)
 }

@@ -5,14 +5,18 @@ use std::time::Duration;
 use eraset_client::{Error, Method, Request, Status};
 use serde::Serialize;
 
-use super::{Common, printable};
+use super::{Printing, printable};
+use crate::args::Target;
 
 /// Show what a server runs; exits with 1 if it is not ready for reads and writes
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  eraset status --url localhost:7878")]
 pub struct Args {
     #[command(flatten)]
-    common: Common,
+    printing: Printing,
+
+    #[command(flatten)]
+    target: Target,
 }
 
 #[derive(Serialize)]
@@ -27,8 +31,8 @@ struct Report {
     status: Option<Status>,
 }
 
-pub fn run(Args { common }: Args) -> anyhow::Result<bool> {
-    let client = common.target.client()?.with_patience(Duration::ZERO);
+pub fn run(Args { printing, target }: Args) -> anyhow::Result<bool> {
+    let client = target.client()?.with_patience(Duration::ZERO);
     let readiness = client.send(&Request::new(Method::GET, "/readyz"))?;
     let (cause, is_loading) = match readiness.refusal() {
         Error::Refused { status: 503, code, message, .. } => {
@@ -39,7 +43,7 @@ pub fn run(Args { common }: Args) -> anyhow::Result<bool> {
     let status = if is_loading { None } else { Some(client.status()?) };
     let report = Report { url: readiness.url.to_string(), ready: cause.is_none(), cause, status };
     let line = |(label, text): (&str, String)| format!("{label:<10} {}\n", printable(text));
-    common.print(report.rows().into_iter().map(line).collect::<String>(), &report)?;
+    printing.print(report.rows().into_iter().map(line).collect::<String>(), &report)?;
     Ok(report.ready)
 }
 

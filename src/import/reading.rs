@@ -12,7 +12,7 @@ use crate::args::WrongCall;
 #[group(id = "reading", multiple = true)]
 #[command(next_help_heading = "Reading the file")]
 pub struct Flags {
-    /// lines, csv, tsv, json, jsonl or hosts [default: worked out from the file]
+    /// lines, csv, tsv, json, jsonl, hosts or adblock [default: worked out from the file]
     #[arg(long, value_parser = format)]
     format: Option<Named>,
 
@@ -44,6 +44,10 @@ pub struct Flags {
     #[arg(long, requires = "table")]
     keep_total: bool,
 
+    /// Count the rows that have nothing in the column, in place of rejecting them
+    #[arg(long, requires = "table")]
+    skip_missing: bool,
+
     /// Keep the white space around lines and cells
     #[arg(long)]
     no_trim: bool,
@@ -62,13 +66,17 @@ pub struct Flags {
 enum Named {
     Format(Format),
     Hosts,
+    Adblock,
 }
 
 impl Flags {
     pub fn reading(self, file: &Path, is_backup: bool) -> anyhow::Result<Reading> {
         let by_number = self.column_number.map(|number| Column::At(number.get() - 1));
         let column = self.column.map(Column::Named).or(by_number);
-        let is_list = matches!(self.format, Some(Named::Hosts | Named::Format(Format::Lines)));
+        let is_list = matches!(
+            self.format,
+            Some(Named::Hosts | Named::Adblock | Named::Format(Format::Lines))
+        );
         if column.is_some() && is_list {
             bail!(WrongCall("only --format csv, tsv and json have columns".into()));
         }
@@ -88,16 +96,18 @@ impl Flags {
             no_trim: self.no_trim,
         });
         reading.hosts = self.format == Some(Named::Hosts);
+        reading.adblock = self.format == Some(Named::Adblock);
+        reading.skip_missing = self.skip_missing;
         reading.comments = self.comments;
         Ok(reading)
     }
 }
 
 fn format(name: &str) -> anyhow::Result<Named> {
-    if name.eq_ignore_ascii_case("hosts") {
-        Ok(Named::Hosts)
-    } else {
-        name.parse().map(Named::Format)
+    match &*name.to_ascii_lowercase() {
+        "hosts" => Ok(Named::Hosts),
+        "adblock" => Ok(Named::Adblock),
+        _ => name.parse().map(Named::Format),
     }
 }
 

@@ -62,7 +62,7 @@ fn a_backup_restores_any_bytes_string_keys_and_a_sets_expiry() {
     assert_eq!(stdout(run(&new, &["export", "copy"], "")), one);
     assert_fails(&run(&old, &["export", "bytes", "--format", "lines"], ""), 1, r#""\xff""#);
 
-    stdout(run(&new, &[&RESTORE[..], &["--clear-slots", "0-1023"]].concat(), ""));
+    stdout(run(&new, &[&RESTORE[..], &["--clear-slots", "0-1023", "--allow-empty"]].concat(), ""));
     assert_eq!(contents(&new), [Value::Null; 0]);
 }
 

@@ -11,7 +11,7 @@ use super::keys::contents;
 use super::*;
 
 /// Runs commands whose words have spaces between them.
-fn send(url: &str, commands: &[Vec<u8>]) {
+pub fn send(url: &str, commands: &[Vec<u8>]) {
     let commands = commands.iter().map(|line| line.split(|&byte| byte == b' ').collect());
     let commands: Vec<Vec<_>> = commands.collect();
     let replies = tokio::runtime::Runtime::new().unwrap().block_on(async {
@@ -36,7 +36,7 @@ fn commands() -> Vec<Vec<u8>> {
 }
 
 /// An eraset that was given the commands itself.
-fn reference(commands: &[Vec<u8>]) -> (Server, String) {
+pub fn reference(commands: &[Vec<u8>]) -> (Server, String) {
     let server = Server::start(&["--redis-listen", "127.0.0.1:0"]);
     let url = format!("redis://{}", server.redis.as_ref().unwrap());
     send(&url, commands);
@@ -52,6 +52,48 @@ fn members_keep_their_own_expiry_where_the_source_has_one() {
 }
 
 #[test]
+fn every_collision_is_named_and_nothing_permanent_gains_an_expiry() {
+    let script = |text: &str| Vec::from_iter(text.split(", ").map(Vec::from));
+    let many = (0..150).map(|n| format!("SET k{n} theirs").into_bytes());
+    let ours = "SADD lasting a, SADD timed a, EXPIRE timed 5400, SADD brief a, EXPIRE brief 1800, SET typed v";
+    let theirs = "SADD lasting b, EXPIRE lasting 1800, SADD timed b, SADD brief b, EXPIRE brief 9000, SADD typed m, SET fresh v";
+    let (_source, url) = reference(&[script(theirs), many.clone().collect()].concat());
+    let kept = (0..150).map(|n| format!("SET k{n} ours").into_bytes()).collect();
+    let before = [script(ours), kept].concat();
+    let (server, _) = reference(&before);
+
+    let import = ["import", "--all", "--from", &url];
+    let dry = run(&server, &[&import[..], &["--dry-run"]].concat(), "");
+    let output = run(&server, &import, "");
+    for name in (0..150)
+        .map(|n| format!("k{n}"))
+        .chain(["lasting", "timed", "brief", "typed"].map(String::from))
+    {
+        assert_fails(&output, 1, &format!("the key {name:?} is on the server already"));
+    }
+    assert_eq!(output.stdout, b"3 added, 150 already present, 2 rejected, 154 collided\n");
+    assert_eq!(dry.stdout, output.stdout);
+    let after =
+        [before, script("SADD lasting b, SADD brief b, EXPIRE brief 9000, SET fresh v")].concat();
+    assert_eq!(contents(&server), contents(&reference(&after).0));
+}
+
+#[test]
+fn a_collision_fails_a_strict_import_unless_it_is_to_be_replaced() {
+    let ((server, _), (source, url)) =
+        (reference(&[b"SET k ours".into()]), reference(&[b"SET k theirs".into()]));
+    let import =
+        |flags: &[&str]| run(&server, &[&["import", "--all", "--from", &url], flags].concat(), "");
+    assert_fails(&import(&[]), 0, "keeps its value");
+    assert_fails(&import(&["--strict"]), 1, "keeps its value");
+    assert_eq!(
+        stdout(import(&["--strict", "--replace"])),
+        "0 added, 1 replaced, 0 rejected, 1 collided\n"
+    );
+    assert_eq!(contents(&server), contents(&source));
+}
+
+#[test]
 #[ignore = "needs redis-server"]
 fn a_real_redis_is_copied_and_what_is_left_behind_is_named() {
     let address = mock::listen().0.local_addr().unwrap();
@@ -59,7 +101,7 @@ fn a_real_redis_is_copied_and_what_is_left_behind_is_named() {
     command.args(["--bind", "127.0.0.1", "--save", "", "--requirepass", "sesame", "--port"]);
     let _redis = Process::spawn(command.arg(address.port().to_string()).stdout(Stdio::null()));
     eventually("Redis listens", || TcpStream::connect(address).is_ok());
-    let others = ["HSET h f v", "SETRANGE huge 2000000 x", "SELECT 3", "SADD elsewhere m"];
+    let others = ["HSET h f v", "SETRANGE huge 20000000 x", "SELECT 3", "SADD elsewhere m"];
     send(
         &format!("redis://:sesame@{address}"),
         &[commands(), others.map(Vec::from).into()].concat(),

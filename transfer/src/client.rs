@@ -4,12 +4,13 @@ use std::sync::OnceLock;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use eraset_client::{Content, Endpoint, Error, Key, Page, blocking};
+use anyhow::{Result, bail};
+use eraset_client::{Blob, Content, Endpoint, Error, Key, Member, Page, blocking};
 
 use crate::Notes;
+use crate::limits::as_path;
 
-pub const PAGE: u32 = 10_000;
+const PAGE: u32 = 10_000;
 const TIMEOUT: Duration = Duration::from_secs(120);
 /// A transfer is long, and should outlast a busy spell or an election.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -24,9 +25,13 @@ pub struct Client {
 /// Which routes are served at the address.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Reach {
-    All,
+    All {
+        databases: u32,
+    },
     /// Those that name one set, by a proxy that spreads sets.
     OneSet,
+    /// Those of a server from before there were databases and long keys.
+    OneDatabase,
     /// Those of a server from before there were string keys.
     SetsOnly,
 }
@@ -45,37 +50,98 @@ impl Client {
         if let Some(&reach) = self.reach.get() {
             return Ok(reach);
         }
-        let reach = match self.api.keys(None, 1) {
-            Ok(_) => Reach::All,
+        let is_absent = |error: &Error| error.status() == Some(404);
+        let reach = match self.api.databases() {
+            Ok(all) => Reach::All { databases: all.count },
             Err(error) if error.code() == Some("not_one_set") => Reach::OneSet,
-            Err(error) if error.status() == Some(404) => Reach::SetsOnly,
+            Err(error) if is_absent(&error) => match self.api.in_database(0).keys(None, 1) {
+                Ok(_) => Reach::OneDatabase,
+                Err(error) if is_absent(&error) => Reach::SetsOnly,
+                Err(error) => return Err(error.into()),
+            },
             Err(error) => return Err(error.into()),
         };
         Ok(*self.reach.get_or_init(|| reach))
     }
 
-    /// Every set, without its members, and every string key.
-    pub(crate) fn each_key(&self, mut visit: impl FnMut(Vec<Key>) -> Result<()>) -> Result<()> {
+    /// The database that the user has chosen, if any.
+    pub(crate) fn database(&self) -> Option<u32> {
+        self.api.endpoint().database()
+    }
+
+    /// Every set of a database, without its members, and every string key.
+    pub(crate) fn each_key(
+        &self,
+        database: u32,
+        mut visit: impl FnMut(Vec<Key>) -> Result<()>,
+    ) -> Result<()> {
+        let api = self.api.in_database(database);
         if self.reach()? != Reach::SetsOnly {
-            return each_page(|cursor| self.api.keys(cursor, PAGE), visit);
+            return each_page(|cursor| api.keys(cursor, PAGE), visit);
         }
         let key = |name| Key::new(name, Content::Set(Vec::new()), None);
         each_page(
-            |cursor| self.api.sets(cursor, PAGE),
+            |cursor| api.sets(cursor, PAGE),
             |sets| visit(sets.into_iter().map(|set| key(set.name)).collect()),
         )
+    }
+
+    /// Every member of a set.
+    pub(crate) fn each_member(
+        &self,
+        database: u32,
+        set: &Blob,
+        visit: impl FnMut(Vec<Member>) -> Result<()>,
+    ) -> Result<()> {
+        each_page(|cursor| self.members(database, set, cursor, PAGE), visit)
+    }
+
+    /// A page of them, through the set's own route where that can be, as a proxy can follow it.
+    pub(crate) fn members(
+        &self,
+        database: u32,
+        set: &Blob,
+        cursor: Option<&str>,
+        limit: u32,
+    ) -> Result<Page<Member>, Error> {
+        let api = self.api.in_database(database);
+        match as_path(set) {
+            Some(set) => api.members(set, cursor, limit),
+            None => api.key_members(set, cursor, limit),
+        }
     }
 }
 
 impl Reach {
-    /// Why the other routes cannot be used, and what to do.
+    const TOO_OLD: &str = "this server is too old for; upgrade it";
+
+    /// Why the routes for keys cannot be used, and what to do.
     pub fn obstacle(self) -> Option<&'static str> {
         match self {
-            Self::All => None,
+            Self::All { .. } | Self::OneDatabase => None,
             Self::OneSet => {
                 Some("the proxy that spreads sets cannot do; use the server's own address")
             }
-            Self::SetsOnly => Some("this server is too old for; upgrade it"),
+            Self::SetsOnly => Some(Self::TOO_OLD),
+        }
+    }
+
+    /// The same, for a key that passes the limits of a set's own routes.
+    pub fn obstacle_to_length(self) -> Option<&'static str> {
+        self.obstacle().or((self == Self::OneDatabase).then_some(Self::TOO_OLD))
+    }
+
+    /// Fails if the server is known to lack this database.
+    pub fn check_database(self, database: u32) -> Result<()> {
+        match self {
+            Self::All { databases } if database >= databases => bail!(
+                "the server has no database {database}; start it with --databases {}",
+                u64::from(database) + 1
+            ),
+            Self::OneDatabase | Self::SetsOnly if database != 0 => {
+                bail!("there are keys for database {database}, which {}", Self::TOO_OLD)
+            }
+            _ => Ok(()),
         }
     }
 }
@@ -86,7 +152,7 @@ impl From<blocking::Client> for Client {
     }
 }
 
-pub fn each_page<T>(
+fn each_page<T>(
     fetch: impl Fn(Option<&str>) -> eraset_client::Result<Page<T>>,
     mut visit: impl FnMut(Vec<T>) -> Result<()>,
 ) -> Result<()> {

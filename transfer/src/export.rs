@@ -3,10 +3,10 @@
 use std::io::Write;
 use std::time::SystemTime;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use eraset_client::{Content, Error, Key, Member};
 
-use crate::client::{PAGE, each_page};
+use crate::client::Reach;
 use crate::read::survives_as_line;
 use crate::record::{Home, Record};
 use crate::{Client, Notes, Slots, complain};
@@ -15,7 +15,8 @@ use crate::{Client, Notes, Slots, complain};
 pub enum Selection {
     /// One set. The file does not name it, so it can be imported under any name.
     Set(String, Output),
-    /// Every set and string key, or those in some slots, as JSON Lines that name them.
+    /// Every set and string key, or those in some slots, as JSON Lines that name them. They are
+    /// those of every database, unless the client's endpoint has chosen one.
     All(Option<Slots>),
 }
 
@@ -46,21 +47,36 @@ pub fn export(
 ) -> Result<Exported> {
     let mut writer = Writer { out, notes, counts: Exported::default() };
     match selection {
-        Selection::Set(set, output) => each_page(
-            |cursor| client.api.members(set, cursor, PAGE),
-            |page| match output {
+        Selection::Set(set, output) => {
+            ensure!(!set.is_empty(), "the set name is empty");
+            let database = client.database().unwrap_or(0);
+            client.each_member(database, &set.as_str().into(), |page| match output {
                 Output::Lines => writer.lines(page),
-                Output::JsonLines => writer.json_lines(&Home::Unnamed, page),
-            },
-        )?,
-        Selection::All(slots) => client.each_key(|mut keys| {
-            keys.retain(|key| slots.as_ref().is_none_or(|slots| slots.hold_key(&key.name)));
-            let now = SystemTime::now();
-            keys.into_iter().try_for_each(|key| writer.key(client, key, now))
-        })?,
+                Output::JsonLines => writer.json_lines(0, &Home::Unnamed, page),
+            })?;
+        }
+        Selection::All(slots) => {
+            for database in databases(client)? {
+                client.each_key(database, |mut keys| {
+                    keys.retain(|key| slots.as_ref().is_none_or(|slots| slots.hold_key(&key.name)));
+                    let now = SystemTime::now();
+                    keys.into_iter().try_for_each(|key| writer.key(client, database, key, now))
+                })?;
+            }
+        }
     }
     writer.out.flush()?;
     Ok(writer.counts)
+}
+
+/// The chosen database, or else all that have keys.
+fn databases(client: &Client) -> Result<Vec<u32>> {
+    Ok(match (client.database(), client.reach()?) {
+        (None, Reach::All { .. }) => {
+            client.api.databases()?.databases.iter().map(|database| database.db).collect()
+        }
+        (chosen, _) => vec![chosen.unwrap_or(0)],
+    })
 }
 
 struct Writer<'a, W> {
@@ -70,30 +86,34 @@ struct Writer<'a, W> {
 }
 
 impl<W: Write> Writer<'_, W> {
-    fn key(&mut self, client: &Client, key: Key, listed_at: SystemTime) -> Result<()> {
+    fn key(
+        &mut self,
+        client: &Client,
+        database: u32,
+        key: Key,
+        listed_at: SystemTime,
+    ) -> Result<()> {
         let (name, expires_at) = (key.name, key.ttl.map(|ttl| listed_at + ttl));
         if let Content::String(value) = key.content {
             let (home, value) = (Home::Strings, Some(value));
-            return self.record(&Record { home, member: name, value, expires_at });
+            return self.record(&Record { database, home, member: name, value, expires_at });
         }
         let home = Home::Set { name: name.clone(), expires_at };
-        let fetch = |cursor: Option<&str>| match name.as_str() {
-            Some(set) if !set.is_empty() => client.api.members(set, cursor, PAGE),
-            _ => client.api.key_members(&name, cursor, PAGE),
-        };
-        each_page(fetch, |page| self.json_lines(&home, page)).or_else(|error| {
+        match client.each_member(database, &name, |page| self.json_lines(database, &home, page)) {
             // A string has taken the name since, so the set was not there throughout.
-            let is_gone = error.downcast_ref().and_then(Error::code) == Some("wrong_type");
-            if is_gone { Ok(()) } else { Err(error) }
-        })
+            Err(error) if error.downcast_ref().and_then(Error::code) == Some("wrong_type") => {
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
-    fn json_lines(&mut self, home: &Home, page: Vec<Member>) -> Result<()> {
+    fn json_lines(&mut self, database: u32, home: &Home, page: Vec<Member>) -> Result<()> {
         // Read once: a slow reader of the output must not push the later expiries back.
         let now = SystemTime::now();
         page.into_iter().try_for_each(|Member { member, value, ttl, .. }| {
             let expires_at = ttl.map(|ttl| now + ttl);
-            self.record(&Record { home: home.clone(), member, value, expires_at })
+            self.record(&Record { database, home: home.clone(), member, value, expires_at })
         })
     }
 

@@ -1,21 +1,25 @@
 //! Moves members between files and an eraset server, which it reaches only over HTTP.
 //!
-//! An [`Import`] reads lists, tables and JSON, or a live [`Redis`]. [`export()`] writes JSON Lines
+//! An [`Importer`] reads lists, tables and JSON, or a live [`Redis`]. [`export()`] writes JSON Lines
 //! or plain lines. Both stream, so their memory does not depend on the size of the file.
 
 #![forbid(unsafe_code)]
 
 mod client;
+mod compat;
 mod export;
 mod import;
+mod limits;
 mod read;
 mod record;
 mod redis;
 mod slots;
 
 pub use client::Client;
+#[expect(deprecated)]
+pub use compat::{Import, Imported, Swap, import};
 pub use export::{Exported, Output, Selection, export};
-pub use import::{Destination, Import, Imported, Source, Swap, import};
+pub use import::{Counts, Destination, Importer, Options, Source};
 pub use read::{Column, Encoding, Format, Layout, Reading};
 pub use redis::Redis;
 pub use slots::Slots;

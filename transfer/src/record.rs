@@ -9,17 +9,14 @@ use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
 
-// The server's limits. It refuses a whole batch for one bad member, so they are checked here first.
-pub const MAX_NAME: usize = 512;
-pub const MAX_VALUE: usize = 1 << 20;
-pub const MAX_TTL: Duration = Duration::from_secs(100 * 31_557_600);
-const MAX_MEMBER: usize = 16 << 10;
+use crate::limits::{Limits, check_length, check_ttl};
 
 /// RFC 3339 ends with the year 9999. The Redis protocol can set a later expiry.
 const LAST_MOMENT: Duration = Duration::from_secs(253_402_300_799);
 
 #[derive(Debug, Default, PartialEq)]
 pub struct Record {
+    pub database: u32,
     pub home: Home,
     /// Of a string key, its name.
     pub member: Blob,
@@ -46,6 +43,8 @@ pub enum Home {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Object<'a> {
+    #[serde(default)]
+    db: u32,
     set: Option<String>,
     set_base64: Option<String>,
     set_expires_at: Option<String>,
@@ -65,8 +64,10 @@ impl Record {
     /// An object with none of these fields is not a record.
     pub const SUBJECTS: [&str; 4] = ["member", "member_base64", "string", "string_base64"];
 
+    /// A line or a cell. One that is very long is likelier a misreading than a member.
     pub fn bare(member: &str) -> Result<Self> {
         ensure!(!member.is_empty(), "the member is empty");
+        check_length("member", member.len(), Limits::SETS.member)?;
         Ok(Self { member: member.into(), ..Self::default() })
     }
 
@@ -96,23 +97,32 @@ impl Record {
             (.., None) => bail!("`set_expires_at` needs `set`"),
             _ => bail!("`string` needs `value`, and goes with neither `set` nor `member`"),
         };
-        Ok(Self { home, member, value, expires_at })
+        Ok(Self { database: object.db, home, member, value, expires_at })
     }
 
-    pub fn check_limits(&self) -> Result<()> {
+    /// The name of its key, unless that is for the user to give.
+    pub fn key(&self) -> Option<&Blob> {
         match &self.home {
-            Home::Unnamed => {}
-            Home::Set { name, .. } => check_length("set name", name.len(), MAX_NAME)?,
-            Home::Strings => check_length("key's name", self.member.len(), MAX_NAME)?,
+            Home::Unnamed => None,
+            Home::Set { name, .. } => Some(name),
+            Home::Strings => Some(&self.member),
         }
-        check_length("member", self.member.len(), MAX_MEMBER)?;
-        check_length("value", self.value.as_ref().map_or(0, |value| value.len()), MAX_VALUE)
+    }
+
+    pub fn check(&self, limits: Limits) -> Result<()> {
+        let length = |blob: Option<&Blob>| blob.map_or(0, |blob| blob.len());
+        check_length("key's name", length(self.key()), limits.name)?;
+        check_length("member", self.member.len(), limits.member)?;
+        check_length("value", length(self.value.as_ref()), limits.value)
     }
 }
 
 impl Serialize for Record {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut map = serializer.serialize_map(None)?;
+        if self.database != 0 {
+            map.serialize_entry("db", &self.database)?;
+        }
         if let Home::Set { name, expires_at } = &self.home {
             serialize_name("set", name, &mut map)?;
             serialize_moment("set_expires_at", *expires_at, &mut map)?;
@@ -162,16 +172,6 @@ fn duration(ttl: &str) -> Result<Duration> {
 
 fn after(ttl: Duration) -> Result<SystemTime> {
     check_ttl(ttl).map(|()| SystemTime::now() + ttl)
-}
-
-pub fn check_ttl(ttl: Duration) -> Result<()> {
-    ensure!(ttl <= MAX_TTL, "the expiry is more than 100 years away");
-    Ok(())
-}
-
-pub fn check_length(what: &str, length: usize, limit: usize) -> Result<()> {
-    ensure!(length <= limit, "the {what} has {length} bytes, and the limit is {limit}");
-    Ok(())
 }
 
 /// The error leaves out serde's line number, which counts from this value and not from the file.

@@ -3,12 +3,17 @@
 use serde_json::json;
 
 use super::segment;
-use crate::{Client, Cluster, Method, Request, Result, Status};
+use crate::{Client, Cluster, Databases, Method, Request, Result, Status};
 
 impl Client {
     /// The version and settings of the server that answers.
     pub async fn status(&self) -> Result<Status> {
         self.call(&Request::new(Method::GET, "/v1/status")).await
+    }
+
+    /// How many databases there are, and what those that are not empty hold.
+    pub async fn databases(&self) -> Result<Databases> {
+        self.call(&Request::new(Method::GET, "/v1/databases")).await
     }
 
     /// The cluster, as the node that answers sees it.

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-pub use self::server::{Cluster, Node, Status};
+pub use self::server::{Cluster, Database, Databases, Node, Status};
 pub(crate) use self::wire::{Fields, Named, NewKey, NewMember, milliseconds};
 use crate::Blob;
 

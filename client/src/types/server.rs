@@ -26,6 +26,30 @@ pub struct Status {
     pub other: Map<String, Value>,
 }
 
+/// A server's numbered databases.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Databases {
+    /// How many there are. Their numbers begin at 0.
+    pub count: u32,
+    /// Those that have keys.
+    pub databases: Vec<Database>,
+}
+
+/// How many keys one database has.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[non_exhaustive]
+pub struct Database {
+    /// Its number.
+    pub db: u32,
+    /// Its sets.
+    pub sets: u64,
+    /// Its string keys.
+    pub strings: u64,
+    /// Its keys of any type that have an expiry.
+    pub expiring: u64,
+}
+
 /// A cluster, as one node sees it. A lone server has no name, no leader and no members.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[non_exhaustive]

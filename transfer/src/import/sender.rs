@@ -1,200 +1,118 @@
 //! Sends records to the server, a batch at a time.
 
-use std::fmt::Display;
+use std::collections::BTreeMap;
 use std::mem;
-use std::time::SystemTime;
 
-use anyhow::{Context, Result, anyhow, bail};
-use eraset_client::{Content, IfPresent, Key};
+use anyhow::{Context, Result};
+use eraset_client::{Content, IfPresent, Key, blocking};
 
-use super::batch::{self, Batch};
-use super::{Destination, Import, Imported, Source};
-use crate::client::{Reach, insist};
-use crate::read::{self, Row};
-use crate::record::{Home, Record};
-use crate::{Client, Notes, complain};
+use super::batch::{Batch, Load, has_both_types, records_in};
+use super::dry_run::DryRun;
+use super::inventory::Inventory;
+use super::job::{Job, Sink};
+use crate::client::insist;
+use crate::limits::as_path;
+use crate::record::Record;
 
 /// Runs a write to the server, or refuses to.
-pub type Gate<'a> = &'a dyn Fn(&mut dyn FnMut() -> Result<()>) -> Result<()>;
+pub type Permit<'a> = &'a dyn Fn(&mut dyn FnMut() -> Result<()>) -> Result<()>;
 
-pub struct Sender<'a> {
-    client: &'a Client,
-    import: &'a Import,
-    notes: Notes<'a>,
-    pub gate: Gate<'a>,
-    pub counts: Imported,
-    /// No member that was sent expires before this.
-    pub first_expiry: Option<SystemTime>,
-    /// The home of records that name none.
-    given: Home,
-    batch: Batch,
-    /// Whether the batch holds something that only the route for keys can take.
-    batch_is_odd: bool,
-    /// False until the first good row, before which the server is left alone.
-    begun: bool,
+/// The sender, unless this is a dry run.
+pub fn sink<'a>(job: &'a Job<'a>, permit: Permit<'a>) -> Box<dyn Sink + 'a> {
+    if job.options.dry_run {
+        return Box::new(DryRun::new(job));
+    }
+    let (batches, load) = Default::default();
+    Box::new(Sender { job, permit, inventory: Inventory::new(job), batches, load })
 }
 
-impl<'a> Sender<'a> {
-    pub fn new(client: &'a Client, import: &'a Import, notes: Notes<'a>) -> Self {
-        let given = match &import.destination {
-            Destination::Set(set) => Home::Set { name: set.as_str().into(), expires_at: None },
-            Destination::All { .. } => Home::Unnamed,
-        };
-        Self {
-            client,
-            import,
-            notes,
-            gate: &|write| write(),
-            counts: Imported::default(),
-            first_expiry: import.ttl.map(|ttl| SystemTime::now() + ttl),
-            given,
-            batch: Batch::default(),
-            batch_is_odd: false,
-            begun: false,
-        }
-    }
+struct Sender<'a> {
+    job: &'a Job<'a>,
+    permit: Permit<'a>,
+    inventory: Inventory<'a>,
+    /// By database.
+    batches: BTreeMap<u32, Batch>,
+    /// Of all the batches together.
+    load: Load,
+}
 
-    pub fn send_all(&mut self, source: Source<'_>) -> Result<()> {
-        let notes = self.notes;
-        match source {
-            Source::File(input, reading) => {
-                let visit = |Row { line, record }| self.take(&format_args!("line {line}"), record);
-                read::rows(input, reading, notes, visit)?;
-            }
-            Source::Redis(redis) => redis.records(notes, &mut |key, record| {
-                self.take(&format_args!("the key {key:?}"), record)
-            })?,
+impl Sink for Sender<'_> {
+    fn take(&mut self, record: Record) -> Result<()> {
+        let Some(record) = self.inventory.reconcile(record)? else { return Ok(()) };
+        if self.load.is_full() {
+            self.finish()?;
         }
-        // An empty file empties the slots, but one that could not be read must not.
-        if !self.begun && self.counts.rejected == 0 {
-            self.clear()?;
-        }
-        self.send()
-    }
-
-    fn take(&mut self, place: &dyn Display, record: Result<Record>) -> Result<()> {
-        let mut record = match record.and_then(|record| record.check_limits().map(|()| record)) {
-            Ok(record) => record,
-            Err(reason) => return self.reject(place, &reason),
-        };
-        let named = mem::take(&mut record.home);
-        let is_named = named != Home::Unnamed;
-        match (&self.given, &named) {
-            (Home::Unnamed, Home::Unnamed) => {
-                bail!("{place} does not name its set; give a set's name in place of --all")
-            }
-            (Home::Set { .. }, Home::Set { name, .. }) => {
-                bail!("{place} belongs to the set {name:?}; restore such a file with --all")
-            }
-            (Home::Set { .. }, Home::Strings) => {
-                bail!("{place} is a string key; restore such a file with --all")
-            }
-            _ => {}
-        }
-        if !mem::replace(&mut self.begun, true) {
-            self.begin()?;
-        }
-        if self.batch.is_full() {
-            self.send()?;
-        }
-        let home = if is_named { &named } else { &self.given };
-        if let Some(oddity) = batch::oddity(home, &record) {
-            if let Some(obstacle) = self.client.reach()?.obstacle() {
-                return self.reject(place, &anyhow!("it has {oddity}, which {obstacle}"));
-            }
-            self.batch_is_odd = true;
-        }
-        self.first_expiry = self.first_expiry.into_iter().chain(record.expires_at).min();
-        self.batch.push(home, record);
+        self.batches.entry(record.database).or_default().push(record, &mut self.load);
         Ok(())
     }
 
-    fn reject(&mut self, place: &dyn Display, reason: &anyhow::Error) -> Result<()> {
-        complain(
-            &mut self.counts.rejected,
-            self.notes,
-            &format!("{place} is rejected: {reason:#}"),
-        );
-        Ok(())
+    fn finish(&mut self) -> Result<()> {
+        self.load = Load::default();
+        let mut batches = mem::take(&mut self.batches).into_iter();
+        batches.try_for_each(|(database, batch)| self.send(database, batch))
     }
+}
 
-    /// A refusal of a large upload may get lost in a reset connection, so a small request goes first.
-    fn begin(&self) -> Result<()> {
-        match &self.import.destination {
-            Destination::Set(set) => Ok(self.client.api.size(set).map(drop)?),
-            Destination::All { .. } => self.client.reach().and_then(|_| self.clear()),
-        }
-    }
-
-    fn clear(&self) -> Result<()> {
-        let Destination::All { clear: Some(slots) } = &self.import.destination else {
-            return Ok(());
-        };
-        let (api, mut dropped) = (&self.client.api, 0);
-        self.client.each_key(|keys| {
-            let names = keys.into_iter().map(|key| key.name);
-            let names: Vec<_> = names.filter(|name| slots.hold_key(name)).collect();
-            dropped += names.len();
-            if self.client.reach()? == Reach::SetsOnly {
-                names.iter().try_for_each(|name| api.drop_set(&name.to_string()).map(drop))?;
-            } else if !names.is_empty() {
-                api.remove_keys(&names)?;
-            }
-            Ok(())
-        })?;
-        (self.notes)(&format!("keys dropped from the slots: {dropped}"));
-        Ok(())
-    }
-
-    fn send(&mut self) -> Result<()> {
-        let (keys, expired) = mem::take(&mut self.batch).into_keys(self.import.ttl);
-        self.counts.expired += expired;
-        let together = mem::take(&mut self.batch_is_odd)
-            || (keys.len() > 1 && self.client.reach()? == Reach::All);
-        let gate = self.gate;
-        gate(&mut || match together {
-            true => self.put(&keys),
-            false => keys.iter().try_for_each(|key| self.add(key)),
+impl Sender<'_> {
+    fn send(&self, database: u32, batch: Batch) -> Result<()> {
+        let (client, is_odd) = (self.job.client, batch.is_odd);
+        let (keys, expired) = batch.into_keys(self.job.options.ttl);
+        self.job.count().expired += expired;
+        let together = is_odd || (keys.len() > 1 && client.reach()?.obstacle().is_none());
+        let api = client.api.in_database(database);
+        (self.permit)(&mut || match together {
+            true => self.put(&api, &keys),
+            false => keys.iter().try_for_each(|key| self.add(&api, key)),
         })
     }
 
     /// Through the set's own route, which a proxy can follow.
-    fn add(&mut self, key: &Key) -> Result<()> {
-        let (Some(set), Content::Set(members)) = (batch::as_path(&key.name), &key.content) else {
+    fn add(&self, api: &blocking::Client, key: &Key) -> Result<()> {
+        let (Some(set), Content::Set(members)) = (as_path(&key.name), &key.content) else {
             unreachable!("any other key makes its batch odd");
         };
-        let add = || self.client.api.add_members(set, members, self.if_present());
-        let results = insist(self.notes, add);
-        let results = results.with_context(|| format!("cannot add to the set {set:?}"))?;
-        self.count(results.iter().filter(|&&added| added).count() as u64, results.len() as u64);
-        Ok(())
-    }
-
-    fn put(&mut self, keys: &[Key]) -> Result<()> {
-        let sent = keys.iter().map(batch::records_in).sum();
-        match insist(self.notes, || self.client.api.put_keys(keys, self.if_present())) {
-            Ok(added) => self.count(added, sent),
-            // The whole batch is refused for one such key, so halving finds it.
-            Err(error) if error.code() == Some("wrong_type") && keys.len() > 1 => {
-                let (left, right) = keys.split_at(keys.len() / 2);
-                self.put(left).and_then(|()| self.put(right))?;
+        match insist(self.job.notes, || api.add_members(set, members, self.if_present())) {
+            Ok(results) => {
+                self.count(results.iter().filter(|&&added| added).count() as u64, records_in(key))
             }
-            Err(error) if error.code() == Some("wrong_type") => {
-                let reason = anyhow!("the server has a key of another type under its name");
-                self.reject(&format_args!("the key {:?}", keys[0].name), &reason)?;
-                self.counts.rejected += sent - 1;
-            }
-            Err(error) => return Err(error).context("cannot write a batch of keys"),
+            Err(error) if error.code() == Some("wrong_type") => self.reject(api, key),
+            Err(error) => return Err(error).context(format!("cannot add to the set {set:?}")),
         }
         Ok(())
     }
 
-    fn if_present(&self) -> IfPresent {
-        if self.import.replace { IfPresent::Replace } else { IfPresent::Keep }
+    /// The whole batch is refused for one key whose name has another type, so halving finds it.
+    fn put(&self, api: &blocking::Client, keys: &[Key]) -> Result<()> {
+        if !has_both_types(keys) {
+            match insist(self.job.notes, || api.put_keys(keys, self.if_present())) {
+                Err(error) if error.code() == Some("wrong_type") => {}
+                outcome => {
+                    let added = outcome.context("cannot write a batch of keys")?;
+                    self.count(added, keys.iter().map(records_in).sum());
+                    return Ok(());
+                }
+            }
+        }
+        if let [key] = keys {
+            self.reject(api, key);
+            return Ok(());
+        }
+        let (left, right) = keys.split_at(keys.len() / 2);
+        self.put(api, left).and_then(|()| self.put(api, right))
     }
 
-    fn count(&mut self, added: u64, sent: u64) {
-        self.counts.added += added;
-        self.counts.already_present += sent.saturating_sub(added);
+    fn reject(&self, api: &blocking::Client, key: &Key) {
+        let database = api.endpoint().database().unwrap_or(0);
+        self.job.reject_for_type(database, &key.name, records_in(key));
+    }
+
+    fn if_present(&self) -> IfPresent {
+        if self.job.options.replace { IfPresent::Replace } else { IfPresent::Keep }
+    }
+
+    fn count(&self, added: u64, sent: u64) {
+        let mut counts = self.job.count();
+        counts.added += added;
+        counts.already_present += sent.saturating_sub(added);
     }
 }

@@ -4,19 +4,70 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
+use eraset_client::Error;
 
-use super::sender::Sender;
-use super::{Destination, Import, Imported, Source};
+use super::job::Job;
+use super::options::Source;
+use super::{screen, sender};
 use crate::{Client, Notes};
 
-/// An import after which a set holds exactly the source's members, or is as it was.
-pub struct Swap<'a> {
-    client: &'a Client,
-    set: String,
-    scratch: String,
-    into_scratch: Import,
-    allow_empty: bool,
-    /// Held during each write, so that none lands after the scratch set is dropped.
+/// Fails, and changes nothing, if even one row is rejected.
+pub fn run(job: &Job<'_>, source: Source<'_>, set: &str, scratch: &Scratch) -> Result<()> {
+    let (api, unchanged) = (&job.client.api, || format!("the set {set:?} is unchanged"));
+    let outcome = fill(job, source, set, scratch).with_context(unchanged).and_then(|size| {
+        let replaced = scratch.write(&mut || match size {
+            _ if job.options.dry_run => Ok(()),
+            0 => Ok(api.drop_set(set).map(drop)?),
+            _ => Ok(api.rename(&scratch.name, set).map(drop)?),
+        });
+        replaced.map_err(|error| {
+            match error.downcast_ref().is_some_and(Error::may_have_applied) {
+                true => error.context("the set is either as it was or wholly replaced"),
+                false => error.context(unchanged()),
+            }
+        })?;
+        *scratch.stage() = Stage::Over;
+        Ok(())
+    });
+    scratch.abandon(job.client, job.notes);
+    outcome
+}
+
+/// Gives the size of the scratch set.
+fn fill(job: &Job<'_>, source: Source<'_>, set: &str, scratch: &Scratch) -> Result<u64> {
+    let Job { client, options, .. } = job;
+    if let Some(obstacle) = client.reach()?.obstacle() {
+        bail!("--swap renames a set, which {obstacle}");
+    }
+    // Fails if a string key has the name.
+    client.api.size(set)?;
+    let permit = |write: &mut dyn FnMut() -> Result<()>| scratch.write(write);
+    let mut sink = sender::sink(job, &permit);
+    let mut first_expiry = options.ttl.map(|ttl| SystemTime::now() + ttl);
+    screen::each_record(job, source, Some(&scratch.name), |record| {
+        first_expiry = first_expiry.into_iter().chain(record.expires_at).min();
+        sink.take(record)
+    })?;
+    sink.finish()?;
+    job.require_whole("--swap")?;
+
+    let added = job.counts().added;
+    let size = if options.dry_run { added } else { client.api.size(&scratch.name)? };
+    ensure!(
+        size >= added || first_expiry.is_some_and(|first| first <= SystemTime::now()),
+        "the server has {size} of the {added} members that were sent; was it restarted?"
+    );
+    ensure!(
+        size > 0 || options.allow_empty,
+        "the file has no members; pass --allow-empty if it should empty the set"
+    );
+    Ok(size)
+}
+
+/// The set that is filled.
+pub struct Scratch {
+    name: String,
+    /// Held during each write, so that none lands after the set is dropped.
     stage: Mutex<Stage>,
 }
 
@@ -27,78 +78,19 @@ enum Stage {
     Over,
 }
 
-impl<'a> Swap<'a> {
-    /// The import's destination must be one set. Nothing is sent yet.
-    pub fn new(client: &'a Client, import: Import) -> Result<Self> {
-        let Destination::Set(set) = import.destination else { bail!("--swap replaces one set") };
-        let scratch = format!("eraset-swap-{:016x}", fastrand::u64(..));
-        let into_scratch = Import { destination: Destination::Set(scratch.clone()), ..import };
-        let stage = Mutex::new(Stage::Untouched);
-        Ok(Self { client, set, scratch, into_scratch, allow_empty: false, stage })
+impl Scratch {
+    pub fn new() -> Self {
+        let name = format!("eraset-swap-{:016x}", fastrand::u64(..));
+        Self { name, stage: Mutex::new(Stage::Untouched) }
     }
 
-    /// Whether a source without members empties the set. By default it is taken for a mistake.
-    #[must_use]
-    pub fn allow_empty(self, allow_empty: bool) -> Self {
-        Self { allow_empty, ..self }
-    }
-
-    /// Fails, and changes nothing, if even one row is rejected.
-    pub fn run(&self, source: Source<'_>, notes: Notes<'_>) -> Result<Imported> {
-        let unchanged = || format!("the set {:?} is unchanged", self.set);
-        let outcome =
-            self.fill(source, notes).with_context(unchanged).and_then(|(counts, size)| {
-                self.write(&mut || match size {
-                    0 => Ok(self.client.api.drop_set(&self.set).map(drop)?),
-                    _ => Ok(self.client.api.rename(&self.scratch, &self.set).map(drop)?),
-                })
-                .map_err(|error| match error.downcast_ref() {
-                    Some(cause) if eraset_client::Error::may_have_applied(cause) => {
-                        error.context("the set is either as it was or wholly replaced")
-                    }
-                    _ => error.context(unchanged()),
-                })?;
-                *self.stage() = Stage::Over;
-                Ok(counts)
-            });
-        self.abandon(notes);
-        outcome
-    }
-
-    /// Drops the scratch set, and refuses further writes. Another thread may call it at any time.
-    pub fn abandon(&self, notes: Notes<'_>) {
+    pub fn abandon(&self, client: &Client, notes: Notes<'_>) {
         let mut stage = self.stage();
         if std::mem::replace(&mut *stage, Stage::Over) == Stage::Filling
-            && let Err(error) = self.client.api.drop_set(&self.scratch)
+            && let Err(error) = client.api.drop_set(&self.name)
         {
-            notes(&format!("the scratch set {} could not be dropped: {error}", self.scratch));
+            notes(&format!("the scratch set {} could not be dropped: {error}", self.name));
         }
-    }
-
-    /// Gives the counts, and the size of the scratch set.
-    fn fill(&self, source: Source<'_>, notes: Notes<'_>) -> Result<(Imported, u64)> {
-        if let Some(obstacle) = self.client.reach()?.obstacle() {
-            bail!("--swap renames a set, which {obstacle}");
-        }
-        // Fails if a string key has the name.
-        self.client.api.size(&self.set)?;
-        let gate = |write: &mut dyn FnMut() -> Result<()>| self.write(write);
-        let mut sender = Sender::new(self.client, &self.into_scratch, notes);
-        sender.gate = &gate;
-        sender.send_all(source)?;
-        let Imported { added, rejected, .. } = sender.counts;
-        ensure!(rejected == 0, "--swap needs every row, and {rejected} could not be taken");
-        let size = self.client.api.size(&self.scratch)?;
-        let some_expired = sender.first_expiry.is_some_and(|first| first <= SystemTime::now());
-        ensure!(
-            size >= added || some_expired,
-            "the server has {size} of the {added} members that were sent; was it restarted?"
-        );
-        ensure!(
-            size > 0 || self.allow_empty,
-            "the file has no members; pass --allow-empty if it should empty the set"
-        );
-        Ok((sender.counts, size))
     }
 
     fn write(&self, write: &mut dyn FnMut() -> Result<()>) -> Result<()> {

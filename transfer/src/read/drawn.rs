@@ -6,7 +6,7 @@ use std::io::Read;
 use anyhow::{Result, anyhow, bail, ensure};
 
 use super::layout::{Column, Layout};
-use super::row::{Row, Top, excerpt, is_row_count, trim};
+use super::row::{Row, Top, excerpt, is_row_count, member_in, trim};
 use super::text::Text;
 use super::{header, lines};
 use crate::Notes;
@@ -79,7 +79,7 @@ impl Drawing {
                 return Ok(Some(Err(anyhow!("it has {count} cells and not {width}; {USE_CSV}"))));
             }
             let value = value.map(|value| cells[value]).filter(|value| !value.is_empty());
-            let record = Record::bare(cells[member]);
+            let record = member_in(cells[member]);
             Ok(Some(record.map(|record| Record { value: value.map(Into::into), ..record })))
         };
         text.skip_to(self.header_line + 1)?;

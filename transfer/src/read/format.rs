@@ -26,7 +26,7 @@ impl FromStr for Format {
             "csv" => Self::Csv,
             "tsv" => Self::Tsv,
             "jsonl" | "ndjson" | "json" => Self::JsonLines,
-            _ => bail!("the formats are lines, csv, tsv, json, jsonl and hosts"),
+            _ => bail!("the formats are lines, csv, tsv, json, jsonl, hosts and adblock"),
         })
     }
 }

@@ -7,13 +7,14 @@ use super::format::Format;
 use super::header::{self, TITLE_LINES};
 use super::layout::Reading;
 use super::row::{TOP_LINES, Top, excerpt, is_row_count, trim};
-use super::{hosts, json, redis_cli, signature};
+use super::{adblock, hosts, json, redis_cli, signature};
 
 pub enum Kind {
     Lines,
     /// Lines, for want of signs of anything else.
     ProbablyLines,
     Hosts,
+    Adblock,
     RedisCli,
     JsonLines,
     /// An array, or values that span lines.
@@ -26,11 +27,22 @@ pub enum Kind {
 pub fn kind(reading: &Reading, sample: &Top) -> Result<Kind> {
     let layout = &reading.layout;
     let top = &sample[..sample.len().min(TOP_LINES)];
-    if layout.format == Some(Format::Lines) && !reading.hosts {
+    if layout.format == Some(Format::Lines) && !reading.is_special() {
         return Ok(Kind::Lines);
     }
     signature::refuse_document(top)?;
     let Some(&(line, first)) = top.first() else { return Ok(Kind::Lines) };
+    if reading.adblock {
+        return Ok(Kind::Adblock);
+    }
+    let is_unsaid = layout.format.is_none() && layout.column.is_none() && !reading.hosts;
+    if let (true, Some((line, sign))) = (is_unsaid, adblock::first_sign(sample)) {
+        bail!(
+            "line {line} looks like part of a filter list: {}. Pass --format adblock to import the \
+             domains that it blocks, or --format lines if each whole line is a member",
+            excerpt(sign)
+        );
+    }
     if let (false, None, Some(mark)) = (reading.hosts, reading.comments, json::mark_above(sample)) {
         bail!(
             "line {line} is a comment or a code fence above JSON: {}. Pass --comments '{mark}', \

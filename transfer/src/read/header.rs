@@ -2,7 +2,7 @@
 
 use anyhow::{Result, bail};
 
-use super::cells::{reader, unquote};
+use super::cells::{Unpadder, reader};
 use super::format::Format;
 use super::layout::{Column, Layout};
 use super::row::{Top, excerpt, trim};
@@ -110,9 +110,11 @@ pub fn declared_delimiter(line: &str) -> Option<u8> {
 
 impl Split {
     fn new(layout: &Layout, line: u64, text: &str, delimiter: u8) -> Self {
-        let mut reader = reader(layout, delimiter).from_reader(text.as_bytes());
+        let mut text = Vec::from(text);
+        Unpadder::new(layout, delimiter).unpad(&mut text);
+        let mut reader = reader(layout, delimiter).from_reader(&*text);
         let record = reader.byte_records().next().and_then(Result::ok).unwrap_or_default();
-        let name = |cell| trim(unquote(&String::from_utf8_lossy(cell))).to_owned();
+        let name = |cell| trim(&String::from_utf8_lossy(cell)).to_owned();
         Self { line, delimiter, cells: record.iter().map(name).collect() }
     }
 

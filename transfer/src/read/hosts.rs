@@ -30,19 +30,19 @@ const LOCAL: [&str; 13] = [
     "ip6-allhosts",
 ];
 
+/// Gives how many names were skipped.
 pub fn read(
     text: Text<'_, impl Read>,
     reading: &Reading,
     notes: Notes<'_>,
     visit: impl FnMut(Row) -> Result<()>,
-) -> Result<()> {
+) -> Result<u64> {
     let mut local = 0;
     let parse = |_, line: &str| {
         let line = uncomment(list::uncomment(line, reading.comments));
         let mut is_wanted = |name: &&str| {
-            let is_local = is_address(name) || LOCAL.iter().any(|it| name.eq_ignore_ascii_case(it));
-            local += u64::from(is_local);
-            !is_local
+            local += u64::from(is_local(name));
+            !is_local(name)
         };
         Ok(match names(line) {
             Some(names) => names.filter(&mut is_wanted).map(Record::bare).collect(),
@@ -54,7 +54,7 @@ pub fn read(
     if local > 0 {
         notes(&format!("names of the machine itself, such as localhost, are skipped: {local}"));
     }
-    Ok(())
+    Ok(local)
 }
 
 /// The first line of the hosts file that this is, if it is one.
@@ -70,11 +70,15 @@ pub fn first_entry<'a>(sample: &Top<'a>) -> Option<(u64, &'a str)> {
     entries.first().copied().filter(|_| entries.len() > others.len())
 }
 
-fn uncomment(line: &str) -> &str {
+pub fn is_local(name: &str) -> bool {
+    is_address(name) || LOCAL.iter().any(|local| name.eq_ignore_ascii_case(local))
+}
+
+pub fn uncomment(line: &str) -> &str {
     trim(line.split_once('#').map_or(line, |(entry, _)| entry))
 }
 
-fn names(line: &str) -> Option<SplitWhitespace<'_>> {
+pub fn names(line: &str) -> Option<SplitWhitespace<'_>> {
     let (address, names) = line.split_once(char::is_whitespace)?;
     is_address(address).then(|| names.split_whitespace())
 }

@@ -37,8 +37,12 @@ pub struct Reading {
     pub layout: Layout,
     /// Whether it is a hosts file, whose names are the members. This outranks the layout's format.
     pub hosts: bool,
+    /// Whether it is a filter list, whose wholly blocked domains are the members. So does this.
+    pub adblock: bool,
     /// The ASCII character that begins a comment.
     pub comments: Option<u8>,
+    /// Whether a row that lacks the members' column is skipped, and not rejected.
+    pub skip_missing: bool,
 }
 
 impl From<Layout> for Reading {
@@ -48,6 +52,11 @@ impl From<Layout> for Reading {
 }
 
 impl Reading {
+    /// Whether the user has named a kind of list that no [`Format`] stands for.
+    pub(super) fn is_special(&self) -> bool {
+        self.hosts || self.adblock
+    }
+
     pub(super) fn is_comment(&self, line: &str) -> bool {
         self.comments.is_some_and(|mark| trim(line).starts_with(char::from(mark)))
     }

@@ -1,17 +1,41 @@
 //! Rows, and what every kind of file has in common.
 
+use std::fmt;
+
 use anyhow::{Context, Result};
 
 use crate::record::Record;
 
-/// No longer row can hold a valid member, even with every byte of its value escaped.
-pub const MAX_ROW: usize = 8 << 20;
+/// This leaves room for the longest member and the longest value, as an export writes them. The
+/// unit tests, which pass it, get a lower one.
+pub const MAX_ROW: usize = if cfg!(test) { 2 << 20 } else { 48 << 20 };
 /// How many lines a guess rests on.
 pub const TOP_LINES: usize = 100;
 
 pub struct Row {
     pub line: u64,
     pub record: Result<Record>,
+}
+
+/// The fault of a row that has nothing in the members' column. It says how, such as "it is null".
+#[derive(Debug)]
+pub struct Missing(pub String);
+
+impl fmt::Display for Missing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}; --skip-missing passes over such rows", self.0)
+    }
+}
+
+impl std::error::Error for Missing {}
+
+/// The record of a cell in the members' column.
+pub fn member_in(cell: &str) -> Result<Record> {
+    if cell.is_empty() {
+        Err(Missing("the member is empty".into()).into())
+    } else {
+        Record::bare(cell)
+    }
 }
 
 /// The first lines that are neither blank nor comments, with their numbers.

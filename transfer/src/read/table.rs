@@ -6,10 +6,10 @@ use std::io::{self, BufRead, Read};
 use anyhow::{Context, Result, anyhow, ensure};
 use csv::ByteRecord;
 
-use super::cells::{reader, unquote};
+use super::cells::{Unpadder, reader};
 use super::header::Shape;
 use super::layout::{Layout, Reading};
-use super::row::{MAX_ROW, Row, decoded, is_break, is_row_count, trim};
+use super::row::{MAX_ROW, Row, decoded, is_break, is_row_count, member_in, trim};
 use super::text::{LineCounter, Text};
 use crate::record::Record;
 
@@ -22,7 +22,9 @@ pub fn read(
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
     let layout = &reading.layout;
-    let source = Source { text, reading, line: io::Cursor::default(), unparsed: VecDeque::new() };
+    let unpadder = Unpadder::new(layout, shape.delimiter);
+    let source =
+        Source { text, reading, unpadder, line: io::Cursor::default(), unparsed: VecDeque::new() };
     let mut table = reader(layout, shape.delimiter).from_reader(source);
     let (mut cells, mut raw) = (ByteRecord::new(), Vec::new());
     let mut counter = LineCounter::at(shape.first_line);
@@ -67,12 +69,9 @@ fn record(cells: &ByteRecord, shape: &Shape, layout: &Layout) -> Result<Record> 
         "it has {} cells under a header of {width}; quote the cell that holds the delimiter",
         cells.len()
     );
-    let cell = |index| {
-        let text = decoded(cells.get(index).unwrap_or_default())?;
-        anyhow::Ok(layout.tidy(if layout.no_quotes { text } else { unquote(text) }))
-    };
+    let cell = |index| decoded(cells.get(index).unwrap_or_default()).map(|text| layout.tidy(text));
     let value = shape.value.map(cell).transpose()?.filter(|value| !value.is_empty());
-    Ok(Record { value: value.map(Into::into), ..Record::bare(cell(shape.member)?)? })
+    Ok(Record { value: value.map(Into::into), ..member_in(cell(shape.member)?)? })
 }
 
 fn is_blank(cell: &[u8]) -> bool {
@@ -113,6 +112,7 @@ fn quotes_are_sound(mut raw: &[u8], cells: &ByteRecord) -> bool {
 struct Source<'a, 'n, R> {
     text: Text<'n, R>,
     reading: &'a Reading,
+    unpadder: Unpadder,
     /// The parser gets a line at a time, so it has given up every earlier row when it asks again.
     line: io::Cursor<Vec<u8>>,
     unparsed: VecDeque<u8>,
@@ -132,6 +132,7 @@ impl<R: Read> Read for Source<'_, '_, R> {
             if decoded(line).is_ok_and(|line| self.reading.is_comment(line)) && begins_row() {
                 line.retain(is_break);
             }
+            self.unpadder.unpad(line);
         }
         let length = self.line.read(buffer)?;
         self.unparsed.extend(&buffer[..length]);

@@ -59,6 +59,21 @@ impl Servers {
         Ok(self)
     }
 
+    /// Keeps the scratch data in this database.
+    pub fn with_database(mut self, database: u32) -> anyhow::Result<Self> {
+        for address in &mut self.addresses {
+            match address {
+                Address::Http(Endpoint(http)) => *http = http.clone().with_database(database),
+                Address::Redis(redis) => {
+                    let agrees = !redis.names_database() || redis.database() == database;
+                    ensure!(agrees, "--url and --db name different databases");
+                    *redis = redis.clone().with_database(database);
+                }
+            }
+        }
+        Ok(self)
+    }
+
     /// Lets a member expire this much early or late. The default is 50 ms.
     pub fn with_clock_skew(self, clock_skew: Duration) -> Self {
         Self { clock_skew, ..self }

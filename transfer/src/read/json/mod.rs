@@ -9,9 +9,9 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::layout::{Column, Layout, Reading};
+use super::layout::{Column, Reading};
 use super::lines;
-use super::row::{Row, Top, decoded, excerpt, trim};
+use super::row::{Missing, Row, Top, decoded, excerpt, member_in, trim};
 use super::text::Text;
 use crate::record::{Record, parse_json, spelling};
 
@@ -64,7 +64,7 @@ pub fn read_lines(
     reading: &Reading,
     visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    let mut picker = Picker::new(&reading.layout)?;
+    let mut picker = Picker::new(reading)?;
     let parse = |line, json: &str| match trim(json) {
         json if json.is_empty() || reading.is_comment(json) => Ok(None),
         json if json.starts_with(MARKS) => {
@@ -80,7 +80,7 @@ pub fn read_values(
     reading: &Reading,
     mut visit: impl FnMut(Row) -> Result<()>,
 ) -> Result<()> {
-    let mut picker = Picker::new(&reading.layout)?;
+    let mut picker = Picker::new(reading)?;
     split::values(text.line(), text, reading.comments, |line, bytes| {
         let record = match decoded(bytes) {
             Ok(json) => {
@@ -100,10 +100,11 @@ struct Picker<'a> {
     value: Option<&'a str>,
     /// Whether an object has had the wanted fields.
     is_settled: bool,
+    skip_missing: bool,
 }
 
 impl<'a> Picker<'a> {
-    fn new(layout: &'a Layout) -> Result<Self> {
+    fn new(Reading { layout, skip_missing, .. }: &'a Reading) -> Result<Self> {
         let member = match &layout.column {
             Some(Column::At(_)) => {
                 bail!("the file is JSON, whose fields have names; pass --column")
@@ -111,13 +112,20 @@ impl<'a> Picker<'a> {
             Some(Column::Named(name)) => Some(&**name),
             None => None,
         };
-        Ok(Self { member, value: layout.value_column.as_deref(), is_settled: false })
+        Ok(Self {
+            member,
+            value: layout.value_column.as_deref(),
+            is_settled: false,
+            skip_missing: *skip_missing,
+        })
     }
 
     /// The outer error stops the import, and the inner one rejects this value.
     fn record(&mut self, line: u64, json: &str) -> Result<Result<Record>> {
         if !self.is_settled
             && let Ok(object) = parse_json(json)
+            && !(self.skip_missing
+                && self.member.is_some_and(|name| field(&object, name).is_none()))
         {
             self.check_fields(line, &object)?;
             self.is_settled = true;
@@ -131,7 +139,9 @@ impl<'a> Picker<'a> {
                     r#"expected a string, an integer, or an object such as {"member":"a"}"#;
                 member.map_err(|_| anyhow!(expected)).and_then(|member| Record::bare(&member))
             }
-            (false, Some(name)) => Err(anyhow!("expected an object with the field {name:?}")),
+            (false, Some(name)) => parse_json(json).and_then(|IgnoredAny| {
+                bail!(Missing(format!("expected an object with the field {name:?}")))
+            }),
         })
     }
 
@@ -153,24 +163,27 @@ impl<'a> Picker<'a> {
             (_, Some(name)) if field(object, name).is_none() => ("--value-column", name),
             _ => return Ok(()),
         };
+        let is_lacking = self.member.is_some_and(|name| field(object, name).is_none());
+        let or_skip = if is_lacking { ", or --skip-missing if later objects have it" } else { "" };
         let names: Vec<_> = object.keys().take(50).map(|name| excerpt(name)).collect();
         bail!(
             "the JSON object on line {line} has no text in a field {wanted:?}; its fields are {}. \
-             Pass one of these to {flag}{or_list}, or --format lines if each whole line is a member",
+             Pass one of these to {flag}{or_list}{or_skip}, or --format lines if each whole line is a member",
             names.join(", ")
         )
     }
 
     fn pick(&self, object: &Object, name: &str) -> Result<Record> {
-        let member = field(object, name).with_context(|| format!("it has no field {name:?}"))?;
+        let member =
+            field(object, name).ok_or_else(|| Missing(format!("it has no field {name:?}")))?;
         let value = self.value.and_then(|name| field(object, name)).map(|json| match json.get() {
             quoted if quoted.starts_with('"') => parse_json::<String>(quoted).map(Some),
             "null" => Ok(None),
             other => Ok(Some(other.to_owned())),
         });
         let value = value.transpose()?.flatten().map(Into::into);
-        ensure!(member.get() != "null", "its field {name:?} is null");
-        Ok(Record { value, ..Record::bare(&spelling(name, member)?)? })
+        ensure!(member.get() != "null", Missing(format!("its field {name:?} is null")));
+        Ok(Record { value, ..member_in(&spelling(name, member)?)? })
     }
 }
 

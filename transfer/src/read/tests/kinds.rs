@@ -42,6 +42,8 @@ fn lists_that_resemble_something_else_are_imported_as_they_are() {
         "1) apple",
         "-1\n-2\n*",
         "Forbidden",
+        "a||b\n||c",
+        "page##top\n@@ann",
     ] {
         assert_eq!(members(file, &txt()).join("\n"), file);
     }
@@ -58,6 +60,36 @@ fn a_hosts_file_gives_its_names_but_not_the_machines_own() {
     assert_eq!(reading.members, ["a.example", "b.example", "c.example"]);
     assert_eq!(reading.rejected, [207]);
     assert!(reading.notes.ends_with("skipped: 3"), "{}", reading.notes);
+}
+
+#[test]
+fn a_filter_list_gives_only_the_domains_that_it_blocks_whole() {
+    let blocking = "||one.test^\n||Two.Test^$important\n||three.test^|\n0.0.0.0 four.test # x\n";
+    let others = [
+        "@@||fine.test^",
+        "||a.test/ads/*",
+        "||b.test^$script,domain=c.test",
+        "||d.test^$third-party",
+        "||e.test^$badfilter",
+        "||*.f.test^",
+        "||g.test^*.gif",
+        "||h.test",
+        "i.test##.banner",
+        "##.sponsored",
+        "/pixel\\d+/",
+        "banner.gif",
+    ];
+    let adblock = Reading { adblock: true, ..Reading::default() };
+    for top in ["[Adblock Plus 3.1]\n! Version: 7\n", "! Homepage: x\n# note\n", ""] {
+        let file = format!("{top}{blocking}{}", others.join("\n"));
+        assert_doubted(&file, &["--format adblock"]);
+        assert_refused(&file, &commented(b'!', txt()), &["--format adblock"]);
+        let outcome = read(file, &adblock).unwrap();
+        assert_eq!(outcome.members, ["one.test", "two.test", "three.test", "four.test"]);
+        assert_eq!((outcome.skipped, outcome.rejected), (12, vec![]));
+        assert!(outcome.notes.contains("12 (exceptions: 1;"), "{}", outcome.notes);
+    }
+    assert_refused("<html>Moved</html>", &adblock, &["web page"]);
 }
 
 #[test]

@@ -4,26 +4,35 @@ use std::cell::RefCell;
 
 use encoding_rs::{SHIFT_JIS, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 
+use super::row::MAX_ROW;
 use super::text::CHUNK;
 use super::*;
+use crate::limits::Limits;
+use crate::record::Record;
 
 #[derive(Debug, Default)]
 struct Outcome {
     members: Vec<String>,
     rejected: Vec<u64>,
+    skipped: u64,
     notes: String,
 }
 
 fn read(file: impl AsRef<[u8]>, flags: &(impl Clone + Into<Reading>)) -> Result<Outcome> {
     let (mut reading, notes) = (Outcome::default(), RefCell::new(String::new()));
-    rows(file.as_ref(), &flags.clone().into(), &|note| notes.borrow_mut().push_str(note), |row| {
-        match row.record.and_then(|record| record.check_limits().map(|()| record)) {
-            Ok(record) => reading.members.push(record.member.to_string()),
-            Err(_) => reading.rejected.push(row.line),
-        }
-        Ok(())
-    })?;
-    Ok(Outcome { notes: notes.take(), ..reading })
+    let skipped = rows(
+        file.as_ref(),
+        &flags.clone().into(),
+        &|note| notes.borrow_mut().push_str(note),
+        |row| {
+            match row.record.and_then(|record| record.check(Limits::KEYS).map(|()| record)) {
+                Ok(record) => reading.members.push(record.member.to_string()),
+                Err(_) => reading.rejected.push(row.line),
+            }
+            Ok(())
+        },
+    )?;
+    Ok(Outcome { skipped, notes: notes.take(), ..reading })
 }
 
 #[track_caller]
@@ -173,6 +182,49 @@ fn tables_as_people_save_them_give_the_same_members() {
     ] {
         assert_eq!(members(file, &column("id")), ["007", "x y"], "{file:?}");
     }
+}
+
+#[test]
+fn blanks_may_stand_before_an_opening_quote() {
+    for file in [
+        "n, \"firm, full\"\n1, \"Ash, Ltd\"\n2,\t \"B \"\"1\"\", \"\"2\"\"\" \n3, \"C,\n \"\"D\"\"\"\n4, \"E\" F\n",
+        " \"firm, full\"; n\n \"Ash, Ltd\"; \"1;\"\n \"B \"\"1\"\", \"\"2\"\"\"; 2\n\"C,\n \"\"D\"\"\"; 3\n \"E\" F; 4",
+        "n\t \"firm, full\"\n\t \"Ash, Ltd\"\n\t\"B \"\"1\"\", \"\"2\"\"\"\n\t \"C,\n \"\"D\"\"\"\n\t \"E\" F\n",
+    ] {
+        let firms = ["Ash, Ltd", "B \"1\", \"2\"", "C,\n \"D\"", "\"E\" F"];
+        assert_eq!(members(file, &column("firm, full")), firms, "{file:?}");
+    }
+    assert_refused("n, id\n1, \"open\n2, b\n", &column("id"), &["line 2", "--no-quotes"]);
+    assert_eq!(
+        members("n, id\n1, \"a\"\n", &Layout { no_quotes: true, ..column("id") }),
+        ["\"a\""]
+    );
+}
+
+#[test]
+fn rows_without_the_column_are_rejected_or_on_request_counted() {
+    let skipping = Reading { skip_missing: true, ..column("id").into() };
+    for (file, lines) in [
+        ("{\"id\":\"a\"}\n{\"id\":null}\n{\"id\":\"b\"}\n{\"rows\":2}\n", [2, 4]),
+        ("[{\"id\":\"a\"},\n{\"id\":\"\"},\n{\"id\":\"b\"},\nnull]", [2, 4]),
+        ("n,id\n1,a\n2,\n3,b\nexported in May\n", [3, 5]),
+        ("| n | id |\n|---|----|\n| 1 |    |\n| 2 | a  |\n| 3 |    |\n| 4 | b  |\n", [3, 5]),
+    ] {
+        assert_eq!(read(file, &column("id")).unwrap().rejected, lines, "{file}");
+        let outcome = read(file, &skipping).unwrap();
+        assert_eq!(outcome.members, ["a", "b"], "{file}");
+        assert_eq!((outcome.skipped, outcome.rejected), (2, vec![]), "{file}");
+        assert!(outcome.notes.ends_with("skipped: 2"), "{}", outcome.notes);
+    }
+
+    let headed = "{\"version\":1}\n{\"id\":\"a\"}\n{\"id\":\"cut sho";
+    assert_refused(headed, &column("id"), &["line 1", "--skip-missing"]);
+    let outcome = read(headed, &skipping).unwrap();
+    assert_eq!(
+        (outcome.members, outcome.skipped, outcome.rejected),
+        (vec!["a".into()], 1, vec![3])
+    );
+    assert_refused("{\"ID2\":1}\n{\"ID2\":2}\n", &skipping, &["none of the 2 rows"]);
 }
 
 #[test]
