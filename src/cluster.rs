@@ -39,7 +39,10 @@ enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Add a node that is started with --join, and wait until it votes
+    /// Add a node that is started with --join and wait until it votes, or move a member
+    #[command(after_help = "\
+A node whose --peers names only itself founds a cluster whenever it is blank and hears from none.
+To rule that out once the cluster has grown, give it --join, or list the other nodes in its --peers.")]
     Add {
         /// Its name, and its address for traffic between nodes
         #[arg(value_name = "NAME=HOST:PORT")]
@@ -93,6 +96,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 fn add(client: &blocking::Client, peer: &Peer) -> anyhow::Result<String> {
     let name = peer.name();
     client.add_node(name, peer.address())?;
+    for founder in client.cluster()?.members.iter().filter(|node| is(node, "founds_alone")) {
+        writeln!(
+            io::stderr(),
+            "warning: if {} loses its data while it is cut off, it founds a second cluster; to rule \
+             that out, restart it with --join, or with the other nodes in its --peers",
+            founder.name
+        )?;
+    }
     let mut heard = Instant::now();
     while heard.elapsed() < PATIENCE {
         let members = client.cluster()?.members;

@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::net::version::{self, Version};
+
 const LONGEST_NAME: usize = 64;
 const LONGEST_HOST: usize = 253;
 
@@ -16,8 +18,10 @@ const LONGEST_HOST: usize = 253;
 pub struct Config {
     /// This node's name, which must be among `peers`.
     pub name: String,
-    /// The nodes that found the cluster. This one listens on its own address.
+    /// The nodes that found the cluster.
     pub peers: Vec<Peer>,
+    /// Where this node listens for the others, if that is not its own address in `peers`.
+    pub listen: Option<SocketAddr>,
     /// Where the log and the checkpoint are kept.
     pub data_dir: PathBuf,
     /// Whether a blank node waits to be added, and never founds a cluster.
@@ -28,6 +32,8 @@ pub struct Config {
     pub election_timeout: Duration,
     /// The least that the log grows between two checkpoints, in bytes.
     pub checkpoint_after: u64,
+    /// Of the nodes' protocol. The simulation raises it, to rehearse an upgrade.
+    pub(crate) newest_version: Version,
 }
 
 impl Config {
@@ -36,11 +42,13 @@ impl Config {
         Self {
             name: name.into(),
             peers,
+            listen: None,
             data_dir: data_dir.into(),
             join: false,
             token: None,
             election_timeout: Duration::from_secs(1),
             checkpoint_after: 64 << 20,
+            newest_version: version::NEWEST,
         }
     }
 
@@ -54,6 +62,23 @@ impl Config {
         }
         let own = self.peers.iter().find(|peer| peer.name == self.name);
         own.ok_or_else(|| format!("the peers lack this node: add {}=HOST:PORT", self.name))
+    }
+
+    pub(crate) fn listen_address(&self) -> Result<String, String> {
+        let own = self.own_entry()?;
+        Ok(self.listen.map_or_else(|| own.address.clone(), |address| address.to_string()))
+    }
+
+    /// The sorted names of the nodes with which this one would found a cluster if it were blank.
+    pub(crate) fn founders(&self) -> Vec<String> {
+        let founders = self.peers.iter().filter(|_| !self.join);
+        let mut names: Vec<_> = founders.map(|peer| peer.name.clone()).collect();
+        names.sort();
+        names
+    }
+
+    pub(crate) fn founds_alone(&self) -> bool {
+        !self.join && self.peers.len() == 1
     }
 }
 

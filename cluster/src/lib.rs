@@ -1,8 +1,8 @@
 //! Replication of an eraset store, on openraft.
 //!
 //! The leader runs requests on its own store, on any thread, and holds the replies. The store's
-//! rounds of changes are Raft's entries, and a reply leaves once its round has committed. The other
-//! nodes apply the committed rounds. Checkpoints are Raft's snapshots.
+//! commit batches are Raft's entries, and a reply leaves once its batch has committed. The other
+//! nodes apply the committed batches. Checkpoints are Raft's snapshots.
 //!
 //! ```no_run
 //! use eraset_cluster::{Config, Node};
@@ -13,23 +13,29 @@
 //! let store = Store::open(Default::default())?;
 //! let node = Node::start(&store, Config::new("a", peers.into(), "data"))?;
 //!
-//! let tenure = node.tenure()?;
+//! let epoch = node.tenure()?;
 //! let is_present = store.session().keys().contains(b"seen", b"42")?;
-//! node.settle(tenure).await?;
+//! node.settle(epoch).await?;
 //! println!("{is_present}");
 //! # Ok(()) }
 //! ```
 
-#![forbid(unsafe_code)]
+// The simulation replaces the system's source of randomness.
+#![cfg_attr(not(test), forbid(unsafe_code))]
 
 mod config;
 mod duties;
+#[cfg_attr(test, path = "simulation/host.rs")]
+mod host;
+mod leadership;
 mod listener;
 mod net;
 mod node;
-mod office;
 mod replica;
+mod runtime;
 mod shared;
+#[cfg(test)]
+mod simulation;
 mod start;
 mod status;
 mod storage;
@@ -37,8 +43,8 @@ mod timing;
 mod types;
 
 pub use config::{Config, Peer};
+pub use leadership::Tenure;
 pub use net::message::Refusal;
 pub use node::{Digest, Leader, Node, Route};
-pub use office::Tenure;
 pub use start::{StartError, detach};
 pub use status::{MemberStatus, Role, Status};

@@ -12,10 +12,11 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::config::{Config, Peer};
-use crate::duties::{elections, membership};
-use crate::net::link::{Link, refusal};
+use crate::duties::{handover, membership};
+use crate::host;
+use crate::leadership::Tenure;
+use crate::net::link::Link;
 use crate::net::message::{Change, Refusal, Request};
-use crate::office::Tenure;
 use crate::shared::{Shared, deposed, no_leader};
 use crate::start::{StartError, start};
 use crate::status::{self, Status};
@@ -66,9 +67,15 @@ impl Node {
         Ok(Self { shared, tunnels: tunnels.into(), thread: Mutex::new(Some((stop, thread))) })
     }
 
-    /// Leave to use the store, for reads too. Only the leader gives it.
+    /// A node whose tasks the simulation drives.
+    #[cfg(test)]
+    pub(crate) fn simulated(shared: Arc<Shared>) -> Self {
+        Self { shared, tunnels: mpsc::channel(1).1.into(), thread: Mutex::default() }
+    }
+
+    /// The leader epoch in which to use the store, for reads too. Only the leader has one.
     pub fn tenure(&self) -> Result<Tenure, SyncError> {
-        self.shared.office.enter().ok_or_else(|| no_leader("this node is not the leader"))
+        self.shared.leadership.epoch().ok_or_else(|| no_leader("this node is not the leader"))
     }
 
     /// Waits until a majority has on disk all that the operations since [`Self::tenure`] did or
@@ -86,7 +93,7 @@ impl Node {
         tenure: Tenure,
         synced: impl Future<Output = Result<(), SyncError>>,
     ) -> Result<(), SyncError> {
-        if synced.await.is_ok() && self.shared.office.is_latest(tenure) {
+        if synced.await.is_ok() && self.shared.leadership.is_latest(tenure) {
             Ok(())
         } else {
             Err(deposed())
@@ -105,7 +112,8 @@ impl Node {
         let is_decided = || {
             let view = shared.view.borrow();
             let leader = view.leader.clone().filter(|_| view.is_listed);
-            route = shared.office.enter().map(Route::Here).or(leader.map(Leader).map(Route::There));
+            route =
+                shared.leadership.epoch().map(Route::Here).or(leader.map(Leader).map(Route::There));
             route.is_some() || view.is_cut_off
         };
         shared.until(deadline.saturating_duration_since(Instant::now()), is_decided).await;
@@ -142,10 +150,12 @@ impl Node {
 
     /// Walks all the data on the calling thread.
     pub fn digest(&self) -> Digest {
-        Digest { entries: self.shared.standing().applied, hash: self.shared.stream.digest() }
+        Digest { entries: self.shared.report().applied, hash: self.shared.stream.digest() }
     }
 
     /// Makes `peer` a member. It need not be up yet, and gets its vote once it has caught up.
+    ///
+    /// If a member of that name answers at that address, it has moved, and is reached there.
     pub async fn add(&self, peer: Peer) -> Result<(), Refusal> {
         self.change(Change::Add(peer)).await
     }
@@ -182,7 +192,7 @@ impl Node {
     /// From then on this node only routes requests.
     pub async fn retire(&self) {
         self.shared.is_stopping.store(true, Relaxed);
-        let handover = elections::hand_over(&self.shared);
+        let handover = handover::resign(&self.shared);
         let _ = timeout(Duration::from_secs(3), handover).await;
     }
 
@@ -190,10 +200,10 @@ impl Node {
     pub fn close(&self) {
         let Some((stop, thread)) = self.thread.lock().unwrap().take() else { return };
         self.shared.is_stopping.store(true, Relaxed);
-        self.shared.office.close();
+        self.shared.leadership.close();
         drop(stop);
         let _ = thread.join();
-        self.shared.mandate.send_replace(None);
+        self.shared.leader_term.send_replace(None);
         self.shared.view.send_replace(Default::default());
     }
 }
@@ -208,9 +218,9 @@ async fn ask(shared: Arc<Shared>, route: Route, change: Change) -> Result<(), Re
     let Route::There(Leader(link)) = route else {
         return membership::change(&shared, change).await;
     };
-    let mut wire = link.while_heard(link.connect()).await.map_err(|_| Refusal::NoLeader)?;
-    let outcome = link.while_heard(link.call_on(&mut wire, Request::Change(change))).await;
-    outcome.map_err(|error| refusal(&error).cloned().unwrap_or(Refusal::OutcomeUnknown))
+    let sent = link.while_heard(link.open(Request::Change(change))).await;
+    let outcome = link.while_heard(sent.map_err(|_| Refusal::NoLeader)?.reply()).await;
+    outcome.map_err(|error| Refusal::within(&error).cloned().unwrap_or(Refusal::OutcomeUnknown))
 }
 
 impl Leader {
@@ -218,9 +228,9 @@ impl Leader {
     /// the two servers.
     pub async fn connect(&self) -> io::Result<TcpStream> {
         let tunnel = async {
-            let mut wire = self.0.connect().await?;
-            self.0.call_on::<()>(&mut wire, Request::Tunnel).await?;
-            Ok(wire.into_stream())
+            let mut wire = self.0.open(Request::Tunnel).await?;
+            wire.reply::<()>().await?;
+            host::into_socket(wire.into_stream())
         };
         self.0.while_heard(tunnel).await
     }

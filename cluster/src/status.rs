@@ -4,9 +4,11 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use eraset_store::{Fault, SyncError};
 use openraft::ServerState;
+use openraft::async_runtime::watch::WatchReceiver;
 
+use crate::duties::founding::SUPERSEDED;
 use crate::shared::{Shared, no_leader};
-use crate::types::Member;
+use crate::types::{Member, version_of, voters};
 
 /// What one node knows. Nothing in it has been confirmed with the others.
 #[derive(Clone, Debug)]
@@ -24,6 +26,8 @@ pub struct Status {
     pub role: Role,
     /// Raft's term.
     pub term: u64,
+    /// The version of the nodes' protocol that all members have agreed on.
+    pub protocol_version: u32,
     /// Committed entries that this node has yet to apply.
     pub lag_entries: u64,
     /// Elections that this node has learnt of since it started.
@@ -67,81 +71,85 @@ pub struct MemberStatus {
     pub address: String,
     /// Whether the node that answers to that name has a vote.
     pub is_voter: bool,
+    /// Whether its flags would have it found a cluster of its own if it lost its data while cut off.
+    pub founds_alone: bool,
     /// Committed entries that it has yet to apply, or `None` if it does not answer.
     pub lag_entries: Option<u64>,
 }
 
 pub fn status(shared: &Shared) -> Status {
-    let (own, view) = (shared.standing(), shared.view.borrow().clone());
-    let server = shared.raft.server_metrics().borrow().clone();
-    let members = &server.membership_config;
-    let committed = shared.present(members).0.iter().map(|node| node.applied).max().unwrap_or(0);
+    let (own, view, members) = (shared.report(), shared.view.borrow().clone(), shared.members());
+    let committed = shared.present(&members).0.iter().map(|node| node.applied).max().unwrap_or(0);
     let committed = committed.max(shared.applied.borrow().entries());
 
     let describe = |(&id, member): (_, &Member)| {
-        let standing = shared.heard_at(member);
-        let id = standing.as_ref().map_or(id, |standing| standing.id);
+        let report = shared.report_of(&member.peer.name);
+        let id = report.as_ref().map_or(id, |report| report.id);
         MemberStatus {
             name: member.peer.name.clone(),
-            address: shared.links.to(member).peer.address.clone(),
-            is_voter: members
-                .membership()
-                .get_joint_config()
-                .iter()
-                .all(|group| group.contains(&id)),
-            lag_entries: standing.map(|standing| committed.saturating_sub(standing.applied)),
+            address: shared.links.to(member).peer().address,
+            is_voter: voters(&members).iter().all(|group| group.contains(&id)),
+            founds_alone: report.as_ref().is_some_and(|report| report.founders.len() == 1),
+            lag_entries: report.map(|report| committed.saturating_sub(report.applied)),
         }
     };
-    let mut members: Vec<_> = members.nodes().map(describe).collect();
+    let mut listed: Vec<_> = members.nodes().map(describe).collect();
     // A node that has lost its disk is listed twice until it has caught up.
-    members.sort_by_key(|member| (member.name.clone(), !member.is_voter));
-    members.dedup_by(|a, b| a.name == b.name);
+    listed.sort_by_key(|member| (member.name.clone(), !member.is_voter));
+    listed.dedup_by(|a, b| a.name == b.name);
 
     let name = &shared.identity.name;
-    let leader = view.leader.as_ref().map(|link| &link.peer.name).or(own.mandate.map(|_| name));
+    let leader = view.leader.as_ref().map(|link| &link.name).or(own.leader_term.map(|_| name));
+    let state = shared.raft.server_metrics().borrow_watched().state;
     Status {
         node: name.clone(),
         leader: leader.cloned(),
-        leader_host: view.leader.as_ref().map(|link| link.peer.host().into()),
-        leader_redis_port: view.leader.as_ref().and_then(|link| link.standing()?.redis_port),
-        role: match server.state {
+        leader_host: view.leader.as_ref().map(|link| link.peer().host().into()),
+        leader_redis_port: view.leader.as_ref().and_then(|link| link.report()?.redis_port),
+        role: match state {
             _ if view.leader.is_some() && !view.is_listed => Role::Learner,
-            ServerState::Leader if own.mandate.is_some() => Role::Leader,
+            ServerState::Leader if own.leader_term.is_some() => Role::Leader,
             ServerState::Leader | ServerState::Candidate => Role::Candidate,
             ServerState::Follower => Role::Follower,
             ServerState::Learner | ServerState::Shutdown => Role::Learner,
         },
-        term: server.vote.leader_id.term,
+        term: shared.log.term(),
+        protocol_version: version_of(members.membership()),
         lag_entries: committed.saturating_sub(own.applied),
         elections: shared.elections.load(Relaxed),
-        members,
+        members: listed,
     }
 }
 
 /// Whether requests work here, and this node would count if another were lost.
 pub fn readiness(shared: &Shared) -> Result<(), SyncError> {
-    if shared.directory.monitor().status().failing {
+    if shared.directory.monitor().status().failing || shared.is_stalled() {
         return Err(SyncError::new(Fault::Failing, "this node cannot write its log"));
-    } else if shared.office.enter().is_some() {
+    } else if shared.leadership.is_open() {
         return Ok(());
     }
     let view = shared.view.borrow().clone();
-    let leader = view.leader.and_then(|link| link.standing()).filter(|leader| leader.is_serving);
-    let is_voter = matches!(
-        &shared.members().membership().get_joint_config()[..],
-        [voters] if voters.contains(&shared.identity.id)
-    );
-    match leader.filter(|_| view.is_listed) {
-        Some(leader) if is_voter && shared.standing().has_caught_up_with(leader.applied) => Ok(()),
-        Some(_) => Err(no_leader("this node is catching up with the leader")),
-        None => Err(why_no_leader(shared)),
+    let leader = view.leader.and_then(|link| link.report());
+    let Some(leader) = leader.filter(|leader| leader.is_serving && view.is_listed) else {
+        return Err(why_no_leader(shared));
+    };
+    let own = shared.report();
+    // What the leader remembers of this node may date from before a restart.
+    let has_heard_leader = shared.raft.data_metrics().borrow_watched().cluster_committed.is_some();
+    let is_voter = matches!(voters(&shared.members()), [voters] if voters.contains(&own.id));
+    if !leader.reached.contains(&own.id) {
+        Err(no_leader("the leader cannot reach this node"))
+    } else if is_voter && has_heard_leader && own.has_caught_up_with(&leader) {
+        Ok(())
+    } else {
+        Err(no_leader("this node is catching up with the leader"))
     }
 }
 
 pub fn why_no_leader(shared: &Shared) -> SyncError {
-    let view = shared.view.borrow().clone();
-    let is_blank = shared.checkpoints.last_log_id().is_none();
+    let (view, is_blank) = (shared.view.borrow().clone(), shared.is_blank());
     no_leader(match view.leader {
+        _ if shared.identity.is_superseded() => SUPERSEDED,
         Some(_) if view.is_listed => "the leader does not take requests yet",
         Some(_) => "this node is not a member of the cluster; `eraset cluster add` makes it one",
         None if is_blank && shared.config.join => "this node is waiting for `eraset cluster add`",

@@ -1,15 +1,12 @@
 //! Every period, as a multiple of the election timeout. None of them affects safety.
 //!
-//! Silence is counted in ticks that this process has seen, not in time. A node that was itself
-//! paused therefore does not wake to find everyone else gone.
+//! A node's silence is counted in ticks that this process has seen, not in time. A node that was
+//! itself paused therefore does not wake to find everyone else gone.
 
 use std::time::Duration;
 
 /// Ticks in an election timeout.
 pub const TIMEOUT_TICKS: u32 = 10;
-
-/// A leader that its followers can reach, but whose disk is stuck, gives way after this many ticks.
-pub const STALL_TICKS: u32 = 5 * TIMEOUT_TICKS;
 
 #[derive(Clone, Copy)]
 pub struct Timing {
@@ -31,28 +28,41 @@ impl Timing {
         2 * self.timeout
     }
 
-    /// The deadline for a node that is known to be up, but may be waiting for its disk.
+    /// How long a connection may carry no byte.
+    pub fn silence(self) -> Duration {
+        3 * self.timeout
+    }
+
+    /// A write to the disk, or a commit, that takes this long has stalled.
+    pub fn stall(self) -> Duration {
+        5 * self.timeout
+    }
+
+    /// How long a change of membership may take.
     pub fn deadline(self) -> Duration {
         10 * self.timeout
     }
 
-    /// openraft's own timers are off, and `duties::elections` triggers heartbeats and elections.
-    ///
-    /// That leaves its periods only their second meanings. `heartbeat_interval` is the deadline of
-    /// an append, which must allow for a slow disk. `election_timeout_min` is that of a vote, and
-    /// `election_timeout_max` is how long a follower refuses votes after hearing from its leader.
+    /// openraft's timer is off. It cannot back off, and takes a slow disk for a dead node, so
+    /// `duties::monitor` says when to send heartbeats and when to begin a pre-vote.
     pub fn raft_config(self) -> openraft::Config {
+        // It ends before anyone gives the leader up, so it delays no election.
         let lease = (self.timeout * 3 / 4).as_millis() as u64;
-        openraft::Config {
+        let config = openraft::Config {
             enable_tick: false,
-            heartbeat_interval: self.deadline().as_millis() as u64,
-            election_timeout_min: lease,
-            election_timeout_max: lease + 1,
+            heartbeat_interval: self.tick().as_millis() as u64,
+            election_timeout_min: lease - 1,
+            election_timeout_max: lease,
+            // A leader's log may be ahead of its disk, so after a crash it must be elected anew.
+            enable_leader_restore: Some(false),
+            // Otherwise a follower that is started on an old backup makes the leader panic.
+            allow_log_reversion: Some(true),
             max_payload_entries: 1024,
             // `duties::compaction` goes by bytes, and by what the followers still need.
             snapshot_policy: openraft::SnapshotPolicy::Never,
             max_in_snapshot_log_to_keep: u64::MAX,
             ..Default::default()
-        }
+        };
+        config.validate().expect("a tick is shorter than the lease")
     }
 }

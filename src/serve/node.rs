@@ -1,5 +1,6 @@
 //! The flags that make a server one node of a cluster.
 
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -18,10 +19,15 @@ pub struct Args {
     #[arg(long, env = "ERASET_NODE", value_name = "NAME", requires_all = ["peers", "data_dir"])]
     node: Option<String>,
 
-    /// The nodes' addresses for traffic between them; this one listens on its own
+    /// The nodes' addresses for traffic between them, this one's included
     #[arg(long, env = "ERASET_PEERS", value_name = "NAME=HOST:PORT,...", value_delimiter = ',')]
     #[arg(requires = "node")]
     peers: Vec<Peer>,
+
+    /// Where to listen for the other nodes [default: this node's address in --peers]
+    #[arg(long, env = "ERASET_PEER_LISTEN", value_name = "ADDR", requires = "node")]
+    #[arg(value_parser = super::address)]
+    peer_listen: Option<SocketAddr>,
 
     /// Wait for `eraset cluster add`, and never found a cluster
     #[arg(long, env = "ERASET_JOIN", value_parser = BoolishValueParser::new(), requires = "node")]
@@ -51,16 +57,18 @@ impl Args {
         let (Some(name), Some(data_dir)) = (&self.node, data_dir) else { return Ok(None) };
         let mut config = Config::new(name, self.peers.clone(), data_dir);
         config.own_entry().map_err(|why| WrongCall(format!("--peers: {why}")))?;
+        let exposed = self.peer_listen.filter(|address| !address.ip().to_canonical().is_loopback());
         let remote = self.peers.iter().find(|peer| !peer.is_loopback());
+        let remote = remote.map(|peer| peer.address().into()).or(exposed.map(|it| it.to_string()));
         config.token = match (&self.peer_token_file, remote) {
             (Some(path), _) => Some(args::read_token(path)?),
-            (None, Some(peer)) => bail!(WrongCall(format!(
-                "other machines may reach {}: give every node the same --peer-token-file FILE",
-                peer.address()
+            (None, Some(address)) => bail!(WrongCall(format!(
+                "other machines may reach {address}: give every node the same --peer-token-file FILE"
             ))),
             // Forwarded requests come through the nodes' port, so it must be no easier to enter.
             (None, None) => token.map(str::to_owned),
         };
+        config.listen = self.peer_listen;
         config.join = self.join;
         config.election_timeout = self.election_timeout.unwrap_or(config.election_timeout);
         config.checkpoint_after = self.checkpoint_after.map_or(config.checkpoint_after, |it| it.0);

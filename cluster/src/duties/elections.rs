@@ -1,213 +1,99 @@
-//! Decides when openraft sends heartbeats and holds an election. It decides nothing else: votes,
-//! terms and commits are openraft's, and so is safety.
-//!
-//! openraft's own timer raises the term of any node that is cut off, which later unseats a sound
-//! leader, and it keeps a leader that can send but not hear. Here a node stands only if a majority
-//! tells it that they have no leader either, and a leader serves only while it hears a majority.
-//! These are Raft's usual pre-vote and quorum check, which openraft 0.9 lacks.
+//! When to stand for election. openraft's pre-vote then finds out whether that could succeed.
 
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-
-use openraft::{ServerState, StoredMembership};
-use tokio::time::{MissedTickBehavior, interval, sleep};
-use tracing::info;
-
-use crate::net::link::Link;
-use crate::net::message::Standing;
-use crate::shared::{Present, Shared, View};
-use crate::storage::State;
-use crate::timing::{STALL_TICKS, TIMEOUT_TICKS};
-use crate::types::{Member, NodeId, is_majority};
+use crate::net::message::Report;
+use crate::shared::Present;
+use crate::timing::TIMEOUT_TICKS;
+use crate::types::{Members, Vote};
 
 /// How many ticks a candidate leaves to each one that is better placed.
 const STAGGER_TICKS: u32 = 3;
+const MOST_DOUBLINGS: u32 = 5;
 
-type Members = StoredMembership<NodeId, Member>;
-
-/// Ticks since each thing last happened.
-#[derive(Default)]
-struct Clocks {
-    start: u32,
-    vote: u32,
-    /// A leader was known, or an election could not have been won.
-    calm: u32,
-    /// A majority acknowledged an append, or this node did not lead.
-    quorum: u32,
+/// Leaves an election one timeout to end, and twice as long after each that brought no leader. So
+/// however slow the disks and the network are, one is not interrupted in the end.
+pub struct ElectionTimer {
+    vote: Option<Vote>,
+    /// Terms that have begun since a leader was last known.
+    fruitless: u32,
+    /// Ticks since the vote changed, less those in which this node waited for its own disk.
+    since_vote: u32,
+    /// Ticks for which this node has been free to stand.
+    free: u32,
 }
 
-pub async fn run(shared: Arc<Shared>) {
-    let mut ticks = interval(shared.timing.tick());
-    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
-    let (mut server, mut metrics) = (shared.raft.server_metrics(), shared.raft.metrics());
-    let mut clocks = Clocks { vote: TIMEOUT_TICKS, ..Clocks::default() };
-    let mut last_vote = metrics.borrow().vote;
-    loop {
-        let is_tick = tokio::select! {
-            _ = ticks.tick() => true,
-            Ok(()) = server.changed() => false,
-        };
-        // The metrics stand still while openraft waits for the disk.
-        let is_running = metrics.has_changed().unwrap_or(false);
-        let now =
-            if is_tick { metrics.borrow_and_update().clone() } else { metrics.borrow().clone() };
-        if let Err(error) = now.running_state {
-            shared.mandate.send_replace(None);
-            return shared.fail(error);
-        }
-        let (members, is_leader) = (&now.membership_config, now.state == ServerState::Leader);
-        let links = links(&shared, members);
-        if is_tick {
-            shared.links.tick(&links);
-            for clock in [&mut clocks.start, &mut clocks.vote, &mut clocks.calm, &mut clocks.quorum]
-            {
-                *clock = clock.saturating_add(1);
-            }
-        }
-        // The founding, in term 0, is no election to wait for.
-        if now.vote != last_vote && now.vote.leader_id.term > 0 {
-            let is_new_term = now.vote.leader_id.term > last_vote.leader_id.term;
-            shared.elections.fetch_add(is_new_term.into(), Relaxed);
-            (last_vote, clocks.vote) = (now.vote, 0);
-        }
-        let timeout = shared.timing.timeout.as_millis() as u64;
-        if !is_leader || (is_running && now.millis_since_quorum_ack.is_some_and(|ms| ms < timeout))
-        {
-            clocks.quorum = 0;
-        }
-
-        let present = shared.present(members);
-        let groups = members.membership().get_joint_config();
-        let hears_majority = is_majority(groups, |id| present.get(id).is_some());
-        // A new leader may find its own removal under way, and complete it.
-        let stays = present.get(shared.identity.id).is_some() && !shared.is_leaving.load(Relaxed);
-        let leads = is_leader && hears_majority && stays;
-        let mandate = (leads && clocks.quorum < STALL_TICKS).then_some(now.current_term);
-        shared.mandate.send_if_modified(|current| std::mem::replace(current, mandate) != mandate);
-
-        let is_hopeful = hears_majority || links.iter().all(|link| link.standing().is_some());
-        let view = View {
-            is_cut_off: !is_hopeful && clocks.start > TIMEOUT_TICKS,
-            ..look(&shared, links)
-        };
-        shared.view.send_replace(view);
-
-        if leads && is_tick {
-            let _ = shared.raft.trigger().heartbeat().await;
-        }
-        let rank = present.get(shared.identity.id).and_then(|own| rank(own, members, &present));
-        match rank.filter(|_| !is_leader && clocks.vote >= TIMEOUT_TICKS) {
-            None => clocks.calm = 0,
-            Some(rank) if clocks.calm > rank * STAGGER_TICKS => {
-                info!(term = now.current_term + 1, "standing for election");
-                clocks.vote = 0;
-                let _ = shared.raft.trigger().elect().await;
-            }
-            Some(_) => {}
-        }
+impl ElectionTimer {
+    pub fn new(vote: Option<Vote>) -> Self {
+        Self { vote, fruitless: 0, since_vote: TIMEOUT_TICKS, free: 0 }
     }
-}
 
-/// The links to the other members, or on a blank node to the other peers.
-fn links(shared: &Shared, members: &Members) -> Vec<Arc<Link>> {
-    let mut others: Vec<_> = members.nodes().map(|(_, member)| member.clone()).collect();
-    if others.is_empty() {
-        let founder = |peer| Member { peer, is_founder: true };
-        others.extend(shared.config.peers.iter().cloned().map(founder));
-    }
-    others.retain(|member| member.peer.name != shared.identity.name);
-    others.iter().map(|member| shared.links.to(member)).collect()
-}
-
-/// Finds the leader. One that has been replaced may not know it yet, so the latest term counts.
-fn look(shared: &Shared, links: Vec<Arc<Link>>) -> View {
-    let claims = links.into_iter().filter_map(|link| Some((link.standing()?, link)));
-    let latest = claims.max_by_key(|(standing, _)| standing.mandate);
-    match latest.filter(|(standing, _)| standing.mandate > shared.mandate()) {
-        Some((standing, link)) => {
-            let is_listed = standing.roster.contains(&shared.identity.id);
-            View { leader: Some(link), is_listed, ..View::default() }
+    /// Returns whether a new term has begun.
+    pub fn note(&mut self, vote: Option<Vote>, has_leader: bool) -> bool {
+        let term = |vote: Option<Vote>| vote.map_or(0, |vote| vote.leader_id.term);
+        let is_new_term = term(vote) > term(self.vote);
+        if vote != self.vote {
+            (self.vote, self.since_vote) = (vote, 0);
         }
-        None => View::default(),
+        self.fruitless = if has_leader { 0 } else { self.fruitless + u32::from(is_new_term) };
+        is_new_term
+    }
+
+    /// Returns whether to stand now. `rank` is `None` while there is no cause or no chance.
+    pub fn tick(&mut self, rank: Option<u32>, is_writing: bool) -> bool {
+        self.since_vote = self.since_vote.saturating_add((!is_writing).into());
+        let patience = TIMEOUT_TICKS << self.fruitless.saturating_sub(1).min(MOST_DOUBLINGS);
+        let Some(rank) = rank.filter(|_| self.since_vote >= patience && !is_writing) else {
+            self.free = 0;
+            return false;
+        };
+        self.free = self.free.saturating_add(1);
+        self.free > rank * STAGGER_TICKS
     }
 }
 
 /// How many voters would make a better leader, or `None` if `own` should not stand at all.
-fn rank(own: &Standing, members: &Members, present: &Present) -> Option<u32> {
-    let would_vote = |id| {
-        present.get(id).is_some_and(|voter| !voter.has_leader && voter.last_log <= own.last_log)
-    };
-    let can_win = is_majority(members.membership().get_joint_config(), would_vote);
-    if !can_win || own.has_leader || own.is_leaving || !members.voter_ids().any(|id| id == own.id) {
-        return None;
-    }
-    let merit = |node: &Standing| (!node.is_leaving, !node.is_loading, node.last_log, node.id);
+///
+/// Whether it *may* stand is left to openraft. A node whose removal has not committed still must,
+/// as it may be the only one that has that entry.
+pub fn rank(own: &Report, members: &Members, present: &Present) -> Option<u32> {
     let rivals = members.voter_ids().filter_map(|id| present.get(id));
-    Some(rivals.filter(|rival| merit(rival) > merit(own)).count() as u32)
-}
-
-/// Lets the requests under way finish, gives up the mandate, and waits for another node to take
-/// it. openraft cannot transfer leadership, but a leader does vote for a successor.
-pub async fn hand_over(shared: &Shared) {
-    let members = shared.members();
-    let present = shared.present(&members);
-    let is_successor =
-        |id| id != shared.identity.id && present.get(id).is_some_and(|node| !node.is_leaving);
-    let hands_over = shared.mandate().is_some() && members.voter_ids().any(is_successor);
-    if shared.mandate().is_some() {
-        shared.office.close();
-        let rounds = || shared.rounds.each_ref().map(|count| count.load(Relaxed));
-        for _ in 0..TIMEOUT_TICKS {
-            let [begun, _] = rounds();
-            sleep(shared.timing.tick()).await;
-            if rounds() == [begun, begun] {
-                break;
-            }
-        }
-    }
-    shared.is_leaving.store(true, Relaxed);
-    let has_left = || shared.checkpoints.progress.borrow().state != State::Leading;
-    shared.until(shared.timing.deadline(), has_left).await;
-    if hands_over {
-        info!("handing over the leadership");
-        let is_replaced = || shared.view.borrow().leader.is_some();
-        shared.until(shared.timing.patience(), is_replaced).await;
-        // The others stop sending requests here once their own pulses have told them.
-        sleep(2 * shared.timing.tick()).await;
-    }
+    (!own.is_stopping).then(|| rivals.filter(|rival| rival.merit() > own.merit()).count() as u32)
 }
 
 #[cfg(test)]
 mod tests {
-    use openraft::CommittedLeaderId;
+    use std::sync::Arc;
 
     use super::*;
-    use crate::types::{LogId, Membership};
+    use crate::types::{Membership, NodeId, log_id};
 
-    fn node(id: NodeId, index: u64) -> Standing {
-        let last_log = Some(LogId::new(CommittedLeaderId::new(1, 1), index));
-        Standing { id, last_log, ..Standing::default() }
+    fn node(id: NodeId, index: u64) -> Report {
+        let last_log = Some(log_id(1, 1, index));
+        Report { id, last_log, has_room: true, is_reached: true, ..Report::default() }
     }
 
     /// The rank of the first of `nodes`, among the voters 1, 2 and 3.
-    fn rank_of<const N: usize>(nodes: [Standing; N]) -> Option<u32> {
-        let members = Members::new(None, Membership::new(vec![[1, 2, 3].into()], None));
+    fn rank_of<const N: usize>(nodes: [Report; N]) -> Option<u32> {
+        let members = Members::new(None, Membership::new_with_defaults(vec![[1, 2, 3].into()], []));
         rank(&nodes[0].clone(), &members, &Present(nodes.map(Arc::new).into()))
-    }
-
-    #[test]
-    fn a_node_stands_only_if_a_majority_would_vote_for_it() {
-        assert_eq!(rank_of([node(1, 5)]), None);
-        assert_eq!(rank_of([node(1, 5), node(2, 6)]), None);
-        assert_eq!(rank_of([node(1, 5), Standing { has_leader: true, ..node(2, 4) }]), None);
-        assert_eq!(rank_of([node(4, 9), node(1, 5), node(2, 5)]), None);
-        assert_eq!(rank_of([node(1, 5), node(2, 4)]), Some(0));
     }
 
     #[test]
     fn the_node_that_could_serve_soonest_stands_first() {
         assert_eq!(rank_of([node(1, 5), node(2, 5), node(3, 6)]), Some(2));
-        assert_eq!(rank_of([node(1, 5), Standing { is_loading: true, ..node(2, 5) }]), Some(0));
-        assert_eq!(rank_of([node(1, 5), Standing { is_leaving: true, ..node(2, 5) }]), Some(0));
+        assert_eq!(rank_of([node(1, 5), Report { is_loading: true, ..node(2, 5) }]), Some(0));
+        assert_eq!(rank_of([node(1, 5), Report { has_room: false, ..node(2, 5) }]), Some(0));
+        assert_eq!(rank_of([Report { is_stopping: true, ..node(2, 5) }, node(1, 5)]), None);
+    }
+
+    #[test]
+    fn elections_back_off_until_one_brings_a_leader() {
+        let mut timer = ElectionTimer::new(None);
+        let mut ticks_after = |term, has_leader| {
+            assert!(timer.note(Some(Vote::new(term, 1)), has_leader));
+            (1..).find(|_| timer.tick(Some(0), false)).unwrap()
+        };
+        let waits = [1, 2, 3, 4, 5, 6, 7].map(|term| ticks_after(term, false));
+        assert_eq!(waits, [10, 20, 40, 80, 160, 320, 320]);
+        assert_eq!(ticks_after(8, true), 10);
     }
 }

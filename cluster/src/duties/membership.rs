@@ -5,18 +5,16 @@
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use openraft::ChangeMembers;
 use tokio::time::{sleep, timeout};
 use tracing::info;
 
-use super::elections::hand_over;
+use super::handover;
 use crate::config::Peer;
-use crate::net::link::refusal;
-use crate::net::message::{Change, Refusal};
+use crate::net::message::{Change, Refusal, Report};
 use crate::shared::Shared;
-use crate::types::{Member, NodeId, is_majority};
+use crate::types::{Member, Members, NodeId, is_majority, version_of, voters};
 
 type Step = ChangeMembers<NodeId, Member>;
 
@@ -24,9 +22,9 @@ type Step = ChangeMembers<NodeId, Member>;
 pub async fn run(shared: Arc<Shared>) {
     loop {
         sleep(shared.timing.tick()).await;
-        let _alone = shared.changing.lock().await;
-        if shared.office.enter().is_some()
-            && let Some(step) = next_step(&shared)
+        let _changing = shared.changing.lock().await;
+        if shared.leadership.is_open()
+            && let Some(step) = next_step(&shared).or_else(|| upgrade(&shared))
         {
             // A step that fails is still the next one.
             let _ = take(&shared, step).await;
@@ -35,40 +33,54 @@ pub async fn run(shared: Arc<Shared>) {
 }
 
 fn next_step(shared: &Shared) -> Option<Step> {
-    let members = shared.members();
-    let membership = members.membership();
-    if let [_, goal] = &membership.get_joint_config()[..] {
+    let (members, own) = (shared.members(), shared.report());
+    if let [_, goal] = voters(&members) {
         return Some(Step::ReplaceAllVoters(goal.clone()));
     }
-    let committed = shared.applied.borrow().entries();
     members.nodes().find_map(|(&id, member)| {
-        let (name, standing) = (&member.peer.name, shared.heard_at(member)?);
-        let is_voter = members.voter_ids().any(|voter| voter == id);
-        if membership.get_node(&standing.id).is_none() && !standing.is_seed {
+        let name = member.peer.name();
+        let report = shared.report_of(name)?;
+        if members.membership().get_node(&report.id).is_none() && !report.is_seed {
             info!(node = name, "taking in a node, which votes once it has caught up");
-            Some(Step::AddNodes([(standing.id, member.clone())].into()))
-        } else if is_voter {
+            Some(Step::AddNodes([(report.id, member.clone())].into()))
+        } else if members.voter_ids().any(|voter| voter == id) {
             None
-        } else if standing.id != id {
+        } else if report.id != id {
             Some(Step::RemoveNodes([id].into()))
-        } else if standing.roster.contains(&id) && standing.has_caught_up_with(committed) {
+        } else if report.roster.contains(&id) && report.has_caught_up_with(&own) {
             info!(node = name, "a node has caught up, and gets its vote");
-            Some(Step::ReplaceAllVoters(voters_but(shared, name).into_iter().chain([id]).collect()))
+            Some(Step::ReplaceAllVoters(
+                voters_but(&members, name).into_iter().chain([id]).collect(),
+            ))
         } else {
             None
         }
     })
 }
 
-fn voters_but(shared: &Shared, name: &str) -> BTreeSet<NodeId> {
+/// Raises the cluster's version, once every member answers and speaks a newer one.
+fn upgrade(shared: &Shared) -> Option<Step> {
     let members = shared.members();
-    let stays =
-        |id: &_| members.membership().get_node(id).is_some_and(|node| node.peer.name != name);
-    members.voter_ids().filter(stays).collect()
+    let present = shared.present(&members);
+    let version = members.nodes().map(|(&id, _)| Some(present.get(id)?.newest_version)).min()??;
+    (version > version_of(members.membership())).then(|| {
+        info!(version, "every node speaks a newer version of the protocol; moving to it");
+        let raised = members.nodes().map(|(&id, it)| (id, Member { version, ..it.clone() }));
+        Step::SetNodes(raised.collect())
+    })
+}
+
+/// A node has two while it recovers from a lost disk.
+fn ids_of(members: &Members, name: &str) -> BTreeSet<NodeId> {
+    members.nodes().filter(|(_, member)| member.peer.name == name).map(|(&id, _)| id).collect()
+}
+
+fn voters_but(members: &Members, name: &str) -> BTreeSet<NodeId> {
+    &members.voter_ids().collect::<BTreeSet<_>>() - &ids_of(members, name)
 }
 
 async fn take(shared: &Shared, step: Step) -> Result<(), Refusal> {
-    let term = shared.mandate().ok_or(Refusal::NoLeader)?;
+    let term = shared.leader_term().ok_or(Refusal::NoLeader)?;
     let change = shared.while_leading(term, shared.raft.change_membership(step, false));
     match timeout(shared.timing.deadline(), change).await {
         Ok(Some(Ok(done))) => {
@@ -82,57 +94,66 @@ async fn take(shared: &Shared, step: Step) -> Result<(), Refusal> {
 
 /// Makes a change that an operator has asked for. Another node must be asked after `NoLeader`.
 pub async fn change(shared: &Shared, change: Change) -> Result<(), Refusal> {
-    let _alone = shared.changing.lock().await;
-    if shared.office.enter().is_none() || shared.members().membership().get_joint_config().len() > 1
-    {
+    let _changing = shared.changing.lock().await;
+    let members = shared.members();
+    if !shared.leadership.is_open() || voters(&members).len() > 1 {
         return Err(Refusal::NoLeader);
     }
     match change {
-        Change::Add(peer) => add(shared, peer).await,
-        Change::Remove(name) => remove(shared, name).await,
+        Change::Add(peer) => add(shared, &members, peer).await,
+        Change::Remove(name) => remove(shared, &members, name).await,
     }
 }
 
-async fn add(shared: &Shared, peer: Peer) -> Result<(), Refusal> {
-    let members = shared.members();
-    let mut peers = members.nodes().map(|(_, member)| &member.peer);
-    match peers.find(|other| other.name == peer.name || other.address == peer.address) {
+async fn add(shared: &Shared, members: &Members, peer: Peer) -> Result<(), Refusal> {
+    let peers = || members.nodes().map(|(_, member)| &member.peer);
+    let taken = |other, advice| Refusal::Conflict(format!("{other} is a member; {advice}"));
+    match peers().find(|other| other.address == peer.address) {
         Some(other) if *other == peer => return Ok(()),
-        Some(other) => {
-            return Err(Refusal::Conflict(format!("{other} is a member; remove it first")));
-        }
+        Some(other) => return Err(taken(other, "remove it first")),
         None => {}
     }
-    let member = Member { peer, is_founder: false };
-    let unfit =
-        |why: &dyn ToString| Refusal::Conflict(format!("{}: {}", member.peer, why.to_string()));
-    let id = match shared.links.to(&member).probe().await {
-        Ok(standing) if standing.is_seed => return Err(unfit(&"it holds a lone server's data")),
-        Ok(standing) => standing.id,
-        Err(error) => match refusal(&error) {
-            Some(refusal) => return Err(unfit(refusal)),
-            // It is not up yet. This id keeps its place, as that of a lost disk would.
-            None => fastrand::u64(1..),
-        },
+    let report = probe(shared, &peer).await?;
+    let ids = ids_of(members, &peer.name);
+    let member = Member { peer, is_founder: false, version: version_of(members.membership()) };
+    let Some(namesake) = peers().find(|other| other.name == member.peer.name) else {
+        info!(node = %member.peer, "adding a node");
+        // If it is not up yet, some id keeps its place, as that of a lost disk would.
+        let id = report.map_or_else(|| fastrand::u64(1..u64::MAX), |report| report.id);
+        return take(shared, Step::AddNodes([(id, member)].into())).await;
     };
-    info!(node = %member.peer, "adding a node");
-    take(shared, Step::AddNodes([(id, member)].into())).await
+    // It must be the same node, or else a blank one in the place of a node that is gone.
+    let is_successor = |new: &Report| {
+        new.last_log.is_none() && shared.report_of(&namesake.name).is_none_or(|it| it.id == new.id)
+    };
+    if !report.is_some_and(|new| ids.contains(&new.id) || is_successor(&new)) {
+        return Err(taken(namesake, "remove it first, or stop it and start it at the new address"));
+    }
+    info!(node = %member.peer, "moving a node");
+    take(shared, Step::SetNodes(ids.into_iter().map(|id| (id, member.clone())).collect())).await
 }
 
-async fn remove(shared: &Shared, name: String) -> Result<(), Refusal> {
-    let members = shared.members();
-    let named = members.nodes().filter(|(_, member)| member.peer.name == name);
-    let ids: BTreeSet<_> = named.map(|(&id, _)| id).collect();
+/// How a node is doing that is to become a member, or `None` if it is not up.
+async fn probe(shared: &Shared, peer: &Peer) -> Result<Option<Report>, Refusal> {
+    let unfit = |why: &dyn ToString| Refusal::Conflict(format!("{peer}: {}", why.to_string()));
+    match shared.links.probe(peer).await {
+        Ok(report) if report.is_seed => Err(unfit(&"it holds a lone server's data")),
+        Ok(report) => Ok(Some(report)),
+        Err(error) => Refusal::within(&error).map_or(Ok(None), |refusal| Err(unfit(refusal))),
+    }
+}
+
+async fn remove(shared: &Shared, members: &Members, name: String) -> Result<(), Refusal> {
+    let ids = ids_of(members, &name);
     if ids.is_empty() {
         return Err(Refusal::NoSuchNode(name));
     }
-    let (rest, present) = ([voters_but(shared, &name)], shared.present(&members));
+    let (rest, present) = ([voters_but(members, &name)], shared.present(members));
     if !is_majority(&rest, |id| present.get(id).is_some()) {
         return Err(Refusal::Conflict(format!("without {name}, no majority of the voters is up")));
     }
     if name == shared.identity.name {
-        hand_over(shared).await;
-        shared.is_leaving.store(shared.is_stopping.load(Relaxed), Relaxed);
+        handover::resign(shared).await;
         return Err(Refusal::NoLeader);
     }
     info!(node = name, "removing a node");

@@ -1,32 +1,30 @@
 //! openraft's network, over the links.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-use std::{io, iter};
+use std::{future, io, iter};
 
-use bytes::Bytes;
-use openraft::error::{
-    Fatal, NetworkError, RPCError, RaftError, ReplicationClosed, StreamingError, Unreachable,
+use futures_util::{Stream, StreamExt};
+use openraft::base::{BoxFuture, BoxStream};
+use openraft::errors::{RPCError, ReplicationClosed, StreamingError, Unreachable};
+use openraft::network::{
+    Backoff, RPCOption, RaftNetworkFactory, RaftNetworkV2, stream_append_sequential,
 };
-use openraft::network::{Backoff, RPCOption};
 use openraft::raft::{
-    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, VoteRequest, VoteResponse,
+    AppendEntriesRequest, AppendEntriesResponse, SnapshotResponse, StreamAppendResult,
+    TransferLeaderRequest, TransferLeaderResponse, VoteRequest, VoteResponse,
 };
-use openraft::{RaftNetwork, RaftNetworkFactory, Snapshot};
 use serde::de::DeserializeOwned;
-use tokio::time::timeout;
-use tracing::{error, info, warn};
+use tokio::time::sleep;
+use tracing::{info, warn};
 
-use super::link::{Link, Links, reply};
+use super::link::{Link, Links};
 use super::message::{Request, Rpc};
-use crate::storage::blocking;
+use super::snapshot;
+use crate::storage::Image;
 use crate::timing::Timing;
-use crate::types::{Image, LogId, Member, NodeId, Types, Vote};
+use crate::types::{Member, NodeId, Snapshot, Types, Vote};
 
-type Failure = RPCError<NodeId, Member, RaftError<NodeId>>;
-
-/// openraft announces each commit at once. So soon after an append, the next one can do that.
-const FRESH: Duration = Duration::from_millis(20);
+type Outcome<T> = Result<T, RPCError<Types>>;
 
 pub struct Network {
     pub links: Arc<Links>,
@@ -37,123 +35,124 @@ impl RaftNetworkFactory<Types> for Network {
     type Network = Client;
 
     async fn new_client(&mut self, target: NodeId, member: &Member) -> Client {
-        let (link, timing) = (self.links.to(member), self.timing);
-        Client { link, target, timing, acknowledged: None, has_reverted: false }
+        Client { link: self.links.to(member), target, timing: self.timing }
     }
 }
 
-/// openraft makes one for each stream of appends, each snapshot, each vote and each read.
+/// openraft makes one for each stream of appends or of heartbeats, each snapshot and each vote.
 pub struct Client {
     link: Arc<Link>,
     target: NodeId,
     timing: Timing,
-    /// The last entry that the target has acknowledged to this client, and when.
-    acknowledged: Option<(LogId, Instant)>,
-    has_reverted: bool,
 }
 
 impl Client {
     fn check_target(&self) -> io::Result<()> {
-        match self.link.standing() {
-            Some(standing) if standing.id == self.target && !self.has_reverted => Ok(()),
+        match self.link.report() {
+            Some(report) if report.id == self.target => Ok(()),
             _ => Err(io::ErrorKind::HostUnreachable.into()),
         }
     }
 
-    async fn call<T: DeserializeOwned>(&self, rpc: Rpc) -> Result<T, Unreachable> {
+    async fn call<T: DeserializeOwned>(&self, rpc: Rpc) -> Outcome<T> {
         let call = async {
             self.check_target()?;
             self.link.call(Request::Raft(self.target, rpc)).await
         };
-        self.link.while_heard(call).await.map_err(|error| Unreachable::new(&error))
+        self.link.while_heard(call).await.map_err(|error| Unreachable::new(&error).into())
     }
 
     async fn send_snapshot(
         &self,
         vote: Vote,
-        snapshot: Snapshot<Types>,
-    ) -> io::Result<SnapshotResponse<NodeId>> {
-        let Image::Stored(mut checkpoint) = *snapshot.snapshot else {
+        snapshot: Snapshot,
+    ) -> io::Result<SnapshotResponse<Types>> {
+        let Image::Stored(checkpoint) = snapshot.snapshot else {
             unreachable!("openraft sends what `get_current_snapshot` gave it");
         };
-        let deadline = self.timing.deadline();
         let request = Request::Raft(self.target, Rpc::Snapshot(vote, snapshot.meta));
-        let mut wire = timeout(deadline, self.link.connect()).await??;
-        timeout(deadline, self.link.call_on::<()>(&mut wire, request)).await??;
-        info!(node = self.link.peer.name, bytes = checkpoint.bytes(), "sending a snapshot");
-        loop {
-            let payload;
-            (checkpoint, payload) = blocking(move || {
-                let mut payload = Vec::new();
-                let has_more = checkpoint.next_payload(&mut payload)?;
-                Ok((checkpoint, has_more.then(|| Bytes::from(payload))))
-            })
-            .await?;
-            timeout(deadline, wire.send(&payload)).await??;
-            if payload.is_none() {
-                return timeout(6 * deadline, reply(&mut wire)).await?;
-            }
-        }
+        let mut wire = self.link.open(request).await?;
+        info!(node = self.link.name, bytes = checkpoint.bytes(), "sending a snapshot");
+        snapshot::send(&mut wire, checkpoint).await?;
+        wire.reply().await
     }
 }
 
-impl RaftNetwork<Types> for Client {
+impl RaftNetworkV2<Types> for Client {
+    type SnapshotData = Image;
+
     async fn append_entries(
         &mut self,
         append: AppendEntriesRequest<Types>,
         _: RPCOption,
-    ) -> Result<AppendEntriesResponse<NodeId>, Failure> {
-        let (previous, last) = (append.prev_log_id, append.entries.last().map(|last| last.log_id));
-        let is_needless = self.acknowledged.is_some_and(|(_, at)| at.elapsed() < FRESH);
-        let _turn = match (last, self.link.heartbeats.try_acquire()) {
-            (Some(_), _) => None,
-            (None, Ok(turn)) if !is_needless => Some(turn),
-            _ => return Err(NetworkError::new(&io::Error::from(io::ErrorKind::WouldBlock)).into()),
-        };
-        let response = self.call(Rpc::Append(append)).await?;
-        match (&response, last) {
-            (AppendEntriesResponse::Success, Some(last)) => {
-                self.acknowledged = Some((last, Instant::now()));
-            }
-            (AppendEntriesResponse::Conflict, _)
-                if self.acknowledged.is_some_and(|(last, _)| previous <= Some(last)) =>
-            {
-                let node = &self.link.peer.name;
-                error!(node, "a node has lost entries; start it on an empty data directory");
-                self.has_reverted = true;
-                return Err(Unreachable::new(&io::Error::from(io::ErrorKind::InvalidData)).into());
-            }
-            _ => {}
-        }
-        Ok(response)
+    ) -> Outcome<AppendEntriesResponse<Types>> {
+        self.call(Rpc::Append(append)).await
+    }
+
+    /// After each commit openraft adds an empty append to announce it, behind which the next entry
+    /// would have to wait. The next append or heartbeat announces it as well, so those are left out.
+    fn stream_append<'s, S>(
+        &'s mut self,
+        appends: S,
+        option: RPCOption,
+    ) -> BoxFuture<'s, Outcome<BoxStream<'s, Outcome<StreamAppendResult<Types>>>>>
+    where
+        S: Stream<Item = AppendEntriesRequest<Types>> + Send + Unpin + 'static,
+    {
+        let needed = appends.enumerate().filter_map(|(position, append)| {
+            future::ready((position == 0 || !append.entries.is_empty()).then_some(append))
+        });
+        stream_append_sequential(self, needed, option)
+    }
+
+    async fn pre_vote(
+        &mut self,
+        vote: VoteRequest<Types>,
+        _: RPCOption,
+    ) -> Outcome<VoteResponse<Types>> {
+        let _turn = self.link.pre_voting.try_acquire().map_err(|busy| Unreachable::new(&busy))?;
+        self.call(Rpc::PreVote(vote)).await
     }
 
     async fn vote(
         &mut self,
-        vote: VoteRequest<NodeId>,
+        vote: VoteRequest<Types>,
         _: RPCOption,
-    ) -> Result<VoteResponse<NodeId>, Failure> {
-        Ok(self.call(Rpc::Vote(vote)).await?)
+    ) -> Outcome<VoteResponse<Types>> {
+        self.call(Rpc::Vote(vote)).await
+    }
+
+    async fn transfer_leader(
+        &mut self,
+        transfer: TransferLeaderRequest<Types>,
+        _: RPCOption,
+    ) -> Outcome<TransferLeaderResponse<Types>> {
+        self.call(Rpc::Transfer(transfer)).await
     }
 
     async fn full_snapshot(
         &mut self,
         vote: Vote,
-        snapshot: Snapshot<Types>,
+        snapshot: Snapshot,
         cancel: impl Future<Output = ReplicationClosed> + Send + 'static,
         _: RPCOption,
-    ) -> Result<SnapshotResponse<NodeId>, StreamingError<Types, Fatal<NodeId>>> {
+    ) -> Result<SnapshotResponse<Types>, StreamingError<Types>> {
         self.check_target().map_err(|error| Unreachable::new(&error))?;
+        let send = async {
+            let sent = self.link.while_heard(self.send_snapshot(vote, snapshot)).await;
+            if let Err(error) = &sent {
+                warn!(node = self.link.name, %error, "cannot send a snapshot");
+                sleep(self.timing.timeout).await;
+            }
+            sent.map_err(|error| Unreachable::new(&error).into())
+        };
         tokio::select! {
             closed = cancel => Err(closed.into()),
-            sent = self.link.while_heard(self.send_snapshot(vote, snapshot)) => sent.map_err(|error| {
-                warn!(node = self.link.peer.name, %error, "cannot send a snapshot");
-                Unreachable::new(&error).into()
-            }),
+            sent = send => sent,
         }
     }
 
-    fn backoff(&self) -> Backoff {
-        Backoff::new(iter::repeat(self.timing.tick()))
+    fn backoff(&self) -> Option<Backoff> {
+        Some(Backoff::new(iter::repeat(self.timing.tick())))
     }
 }

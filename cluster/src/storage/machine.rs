@@ -6,22 +6,15 @@
 use std::io;
 use std::sync::Arc;
 
-use openraft::storage::RaftStateMachine;
-use openraft::{
-    EntryPayload, LogIdOptionExt, RaftSnapshotBuilder, Snapshot, StorageIOError, StoredMembership,
-};
+use futures_util::{Stream, TryStreamExt};
+use openraft::storage::{EntryResponder, RaftStateMachine};
+use openraft::{EntryPayload, LogIdOptionExt, RaftSnapshotBuilder};
 use tokio::sync::watch;
-use tracing::warn;
 
-use super::blocking;
-use super::checkpoints::{Checkpoints, Progress, State};
-use crate::types::{
-    Command, Entry, Image, LogId, Member, NodeId, SnapshotMeta, StorageError, Types, command,
-};
+use super::{Checkpoints, Image, RaftLog};
+use crate::types::{Command, LogId, Members, Snapshot, SnapshotMeta, Types, command};
 
-type Members = StoredMembership<NodeId, Member>;
-
-/// The last committed entry that is not in the middle of a round, and the membership then.
+/// A committed entry, and the membership then.
 #[derive(Clone, Default)]
 pub struct Applied {
     last: Option<LogId>,
@@ -33,119 +26,114 @@ impl Applied {
     pub fn entries(&self) -> u64 {
         self.last.next_index()
     }
+
+    pub fn meta(&self) -> SnapshotMeta {
+        SnapshotMeta { last_log_id: self.last, last_membership: Members::clone(&self.members) }
+    }
 }
 
-#[derive(Clone)]
 pub struct Machine {
+    log: RaftLog,
     pub checkpoints: Arc<Checkpoints>,
-    pub whole: watch::Sender<Applied>,
+    /// The last entry that is not in the middle of a commit batch.
+    pub applied: watch::Sender<Applied>,
     latest: Applied,
-    is_within_round: bool,
+    is_within_batch: bool,
 }
 
 impl Machine {
-    pub fn new(checkpoints: Arc<Checkpoints>) -> Self {
-        let latest = Applied::default();
-        Self { checkpoints, whole: watch::Sender::default(), latest, is_within_round: false }
+    pub fn new(log: RaftLog, checkpoints: Arc<Checkpoints>) -> Self {
+        let (applied, latest, is_within_batch) = Default::default();
+        Self { log, checkpoints, applied, latest, is_within_batch }
     }
 
     fn start_from(&mut self, meta: &SnapshotMeta) {
         let members = Arc::new(meta.last_membership.clone());
         self.latest = Applied { last: meta.last_log_id, members };
-        self.is_within_round = false;
-        self.whole.send_replace(self.latest.clone());
-    }
-
-    async fn take_checkpoint(&self) -> io::Result<()> {
-        let base = self.whole.borrow().clone();
-        let has_reached_base = |progress: &Progress| match progress.state {
-            State::Loading => false,
-            State::Following => progress.entries >= base.entries(),
-            State::Leading => true,
-        };
-        let mut progress = self.checkpoints.progress.subscribe();
-        let began = *progress.wait_for(has_reached_base).await.map_err(io::Error::other)?;
-        let meta = SnapshotMeta {
-            last_log_id: base.last,
-            last_membership: Members::clone(&base.members),
-            snapshot_id: String::new(),
-        };
-        let checkpoints = self.checkpoints.clone();
-        blocking(move || checkpoints.take(&meta, began)).await
+        self.is_within_batch = false;
+        self.applied.send_replace(self.latest.clone());
     }
 }
 
 impl RaftStateMachine<Types> for Machine {
-    type SnapshotBuilder = Self;
+    type SnapshotData = Image;
+    type SnapshotBuilder = Builder;
 
-    async fn applied_state(&mut self) -> Result<(Option<LogId>, Members), StorageError> {
+    async fn applied_state(&mut self) -> io::Result<(Option<LogId>, Members)> {
         if self.latest.last.is_none()
-            && let Some(snapshot) = self.get_current_snapshot().await?
+            && let Some((meta, _)) = self.checkpoints.read()?
         {
-            self.start_from(&snapshot.meta);
+            self.start_from(&meta);
         }
         Ok((self.latest.last, Members::clone(&self.latest.members)))
     }
 
-    async fn apply<I>(&mut self, entries: I) -> Result<Vec<()>, StorageError>
+    async fn apply<S>(&mut self, mut entries: S) -> io::Result<()>
     where
-        I: IntoIterator<Item = Entry>,
+        S: Stream<Item = io::Result<EntryResponder<Types>>> + Unpin + Send,
     {
-        let (mut replies, mut whole) = (Vec::new(), None);
-        for entry in entries {
+        let (mut responders, mut whole) = (Vec::new(), None);
+        while let Some((entry, responder)) = entries.try_next().await? {
             if let Some(command) = command(&entry) {
-                self.is_within_round = matches!(command, Command::Part { is_last: false, .. });
+                self.is_within_batch = matches!(command, Command::Part { is_last: false, .. });
             }
             self.latest.last = Some(entry.log_id);
             if let EntryPayload::Membership(membership) = entry.payload {
                 self.latest.members = Arc::new(Members::new(self.latest.last, membership));
             }
-            if !self.is_within_round {
+            if !self.is_within_batch {
                 whole = Some(self.latest.clone());
             }
-            replies.push(());
+            responders.extend(responder);
         }
+        // Whoever is answered must find its entry applied.
         if let Some(whole) = whole {
-            self.whole.send_replace(whole);
+            self.applied.send_replace(whole);
         }
-        Ok(replies)
+        responders.into_iter().for_each(|responder| responder.send(()));
+        Ok(())
     }
 
-    async fn get_snapshot_builder(&mut self) -> Self {
-        self.clone()
+    /// `duties::compaction` takes the checkpoints, as it can survive a failure and openraft cannot.
+    /// It then triggers a build only to make the new one known.
+    async fn try_create_snapshot_builder(&mut self, force: bool) -> Option<Builder> {
+        let source = force.then(|| (self.log.clone(), self.applied.clone()));
+        Some(Builder { checkpoints: self.checkpoints.clone(), source })
     }
 
-    async fn begin_receiving_snapshot(&mut self) -> Result<Box<Image>, StorageError> {
-        Ok(Box::new(Image::Received(self.checkpoints.writer().map_err(failed)?)))
+    async fn get_snapshot_builder(&mut self) -> Builder {
+        let source = Some((self.log.clone(), self.applied.clone()));
+        Builder { checkpoints: self.checkpoints.clone(), source }
     }
 
-    async fn install_snapshot(
-        &mut self,
-        meta: &SnapshotMeta,
-        image: Box<Image>,
-    ) -> Result<(), StorageError> {
-        let (checkpoints, name) = (self.checkpoints.clone(), meta.clone());
-        blocking(move || checkpoints.publish(&name, *image)).await.map_err(failed)?;
+    async fn install_snapshot(&mut self, meta: &SnapshotMeta, image: Image) -> io::Result<()> {
+        self.checkpoints.install(meta, image).await?;
         self.start_from(meta);
         Ok(())
     }
 
-    async fn get_current_snapshot(&mut self) -> Result<Option<Snapshot<Types>>, StorageError> {
-        let found = self.checkpoints.read().map_err(failed)?;
-        Ok(found.map(|(meta, file)| Snapshot { meta, snapshot: Box::new(Image::Stored(file)) }))
+    async fn get_current_snapshot(&mut self) -> io::Result<Option<Snapshot>> {
+        current(&self.checkpoints)
     }
 }
 
-impl RaftSnapshotBuilder<Types> for Machine {
-    /// An error would stop the node, so after a failure this gives the checkpoint before.
-    async fn build_snapshot(&mut self) -> Result<Snapshot<Types>, StorageError> {
-        if let Err(error) = self.take_checkpoint().await {
-            warn!(%error, "gave up on a checkpoint");
+pub struct Builder {
+    checkpoints: Arc<Checkpoints>,
+    /// What a new checkpoint is taken from, if the current one will not do.
+    source: Option<(RaftLog, watch::Sender<Applied>)>,
+}
+
+impl RaftSnapshotBuilder<Types> for Builder {
+    type SnapshotData = Image;
+
+    async fn build_snapshot(&mut self) -> io::Result<Snapshot> {
+        if let Some((log, applied)) = &self.source {
+            self.checkpoints.take(log, applied).await?;
         }
-        self.get_current_snapshot().await?.ok_or_else(|| failed(io::ErrorKind::NotFound.into()))
+        current(&self.checkpoints)?.ok_or_else(|| io::Error::other("the checkpoint is missing"))
     }
 }
 
-fn failed(error: io::Error) -> StorageError {
-    StorageIOError::write_snapshot(None, &error).into()
+fn current(checkpoints: &Checkpoints) -> io::Result<Option<Snapshot>> {
+    Ok(checkpoints.read()?.map(|(meta, file)| Snapshot { meta, snapshot: Image::Stored(file) }))
 }

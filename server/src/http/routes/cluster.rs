@@ -22,6 +22,9 @@ struct Cluster {
     /// `alone`, `leader`, `follower`, `candidate` or `learner`.
     role: &'static str,
     term: u64,
+    /// The version of the nodes' protocol that all members have agreed on. A lone server has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    protocol_version: Option<u32>,
     /// Committed entries that this node has yet to apply.
     lag_entries: u64,
     /// Elections that this node has seen since it started.
@@ -37,6 +40,8 @@ struct ClusterMember {
     /// False while it catches up, after it was added or lost its disk.
     voter: bool,
     reachable: bool,
+    /// Whether its flags would have it found a second cluster if it lost its data while cut off.
+    founds_alone: bool,
     /// Null unless it is reachable.
     lag_entries: Option<u64>,
 }
@@ -61,16 +66,24 @@ struct Digest {
 
 impl From<Status> for Cluster {
     fn from(status: Status) -> Self {
-        let Status { node, leader, role, term, lag_entries, elections, members, .. } = status;
-        let member = |MemberStatus { name, address, is_voter, lag_entries, .. }| ClusterMember {
-            name,
-            address,
-            voter: is_voter,
-            reachable: lag_entries.is_some(),
-            lag_entries,
+        let member = |member: MemberStatus| ClusterMember {
+            name: member.name,
+            address: member.address,
+            voter: member.is_voter,
+            reachable: member.lag_entries.is_some(),
+            founds_alone: member.founds_alone,
+            lag_entries: member.lag_entries,
         };
-        let members = members.into_iter().map(member).collect();
-        Self { node: Some(node), leader, role: role.name(), term, lag_entries, elections, members }
+        Self {
+            node: Some(status.node),
+            leader: status.leader,
+            role: status.role.name(),
+            term: status.term,
+            protocol_version: Some(status.protocol_version),
+            lag_entries: status.lag_entries,
+            elections: status.elections,
+            members: status.members.into_iter().map(member).collect(),
+        }
     }
 }
 
@@ -86,7 +99,8 @@ pub async fn get_cluster(server: &Context, _: Request<'_>) -> Result {
 
 /// Add a node
 ///
-/// It need not be up yet, and gets its vote once it has caught up.
+/// It need not be up yet, and gets its vote once it has caught up. A member that answers at a new
+/// address is moved there.
 #[utoipa::path(
     post, path = "/v1/cluster/members", tag = "cluster", request_body = NewNode,
     responses(

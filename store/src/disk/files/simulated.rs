@@ -137,6 +137,7 @@ impl State {
 }
 
 impl Simulated {
+    /// An empty disk, whose faults follow from `seed`.
     pub fn new(seed: u64) -> Self {
         Self(Arc::new(Mutex::new(State {
             rng: Rng::with_seed(seed),
@@ -156,23 +157,28 @@ impl Simulated {
         self.0.lock().unwrap()
     }
 
+    /// Opens the data directory that is all of it.
     pub fn directory(&self, role: Role) -> Result<Directory, DirectoryError> {
         let path = Path::new("simulated");
         Directory::on(Arc::new(self.clone()), path, role).map_err(|refusal| refusal.at(path))
     }
 
+    /// Sets the size beyond which writes fail.
     pub fn set_capacity(&self, bytes: u64) {
         self.state().capacity = bytes;
     }
 
+    /// The bytes in its files.
     pub fn used(&self) -> u64 {
         self.state().used()
     }
 
+    /// Makes steps fail at random, or none if `odds` is 0.
     pub fn fail_one_step_in(&self, odds: u32) {
         self.state().failure_odds = odds;
     }
 
+    /// Makes every step fail, or mends that.
     pub fn break_down(&self, is_broken: bool) {
         self.state().steps_left = is_broken.then_some(0);
     }
@@ -183,6 +189,7 @@ impl Simulated {
         self.state().steps_left = Some(steps);
     }
 
+    /// All that it has done so far.
     #[cfg_attr(not(feature = "simulation"), expect(dead_code))]
     pub fn traffic(&self) -> Traffic {
         self.state().traffic
@@ -224,6 +231,7 @@ impl Simulated {
         state.inodes.push(Inode { cached: bytes.clone(), synced: bytes, changes: Vec::new() });
     }
 
+    /// Its files, synced or not.
     pub fn files(&self) -> BTreeMap<String, Vec<u8>> {
         let state = self.state();
         state
