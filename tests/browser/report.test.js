@@ -33,4 +33,16 @@ test("the report and the chart open offline", async (t) => {
     assert.ok(text.includes(sentence), sentence);
   }
   assert.equal(await scrollsSideways(page), false);
+
+  const pixels = await page.locator("svg text").evaluateAll((texts) => {
+    const shown = texts.filter((text) => text.getClientRects().length > 0);
+    return shown.map((text) => parseFloat(getComputedStyle(text).fontSize) * text.getScreenCTM().a);
+  });
+  assert.ok(pixels.length > 0 && Math.min(...pixels) >= 11, `${Math.min(...pixels)} pixels`);
+  assert.match(await page.locator(".legend").first().innerText(), /ebr .*not robust.*\nhp .*price/);
+  assert.ok(await page.locator(".legend").first().isVisible());
+  const headers = await page.locator(".verdicts tbody tr:first-child td").evaluateAll((cells) => {
+    return cells.map((cell) => JSON.parse(getComputedStyle(cell, "::before").content));
+  });
+  assert.deepEqual(headers, await page.locator(".verdicts thead th + th").allTextContents());
 });

@@ -70,8 +70,11 @@ fn overlay(demo: &Demo, measure: Measure, title: &str, subtitle: &str) -> Markup
             p.muted { (subtitle) }
             div.panels {
                 @for panel in overlay::panels(demo, measure) {
-                    svg role="img" aria-label={ (title) ". " (panel.title) } viewBox=(view) {
-                        (panel.drawing)
+                    div.panel {
+                        svg role="img" aria-label={ (title) ". " (panel.title) } viewBox=(view) {
+                            (panel.drawing)
+                        }
+                        (panel.legend)
                     }
                 }
             }
@@ -98,13 +101,13 @@ fn verdicts(demo: &Demo) -> Markup {
                     @for scheme in &demo.schemes {
                         tr {
                             th scope="row" { (scheme.name) }
-                            td { (badge(scheme.class())) }
-                            td.mismatch[differ(scheme)] {
+                            td data-header="Measured" { (badge(scheme.class())) }
+                            td.mismatch[differ(scheme)] data-header="Declared" {
                                 @if differ(scheme) { "✗ " } @else if !scheme.unprovoked { "✓ " }
                                 (scheme.declared.name())
                             }
-                            td { @for price in &scheme.price { div { (price.gives_up) } } }
-                            td.muted { (with_code(&scheme.reason)) }
+                            td data-header="Gives up" { @for price in &scheme.price { div { (price.gives_up) } } }
+                            td.muted data-header="Why" { (with_code(&scheme.reason)) }
                         }
                     }
                 }

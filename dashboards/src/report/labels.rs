@@ -25,7 +25,15 @@ struct Label {
     y: f64,
 }
 
-pub fn draw(curves: &[(&Scheme, Vec<Point>)], plot: &Plot, amount: fn(f64) -> String) -> Markup {
+/// The labels of one plot, from the top down.
+pub struct Labels {
+    /// In SVG, to the right of the plot.
+    pub beside: Markup,
+    /// As an HTML list, for a screen that has no room there.
+    pub below: Markup,
+}
+
+pub fn draw(curves: &[(&Scheme, Vec<Point>)], plot: &Plot, amount: fn(f64) -> String) -> Labels {
     let room = lowest(plot) - plot.top;
     let mut reach = ROW_HEIGHT;
     let mut labels = bundle(curves, plot, reach);
@@ -35,7 +43,10 @@ pub fn draw(curves: &[(&Scheme, Vec<Point>)], plot: &Plot, amount: fn(f64) -> St
         labels = bundle(curves, plot, reach);
     }
     spread(&mut labels, plot);
-    html! { @for label in labels { (label.draw(plot, amount)) } }
+    Labels {
+        beside: html! { @for label in &labels { (label.draw(plot, amount)) } },
+        below: html! { ul.legend { @for label in &labels { (label.list(amount)) } } },
+    }
 }
 
 /// How far down labels may go.
@@ -97,12 +108,22 @@ impl Label {
         ((self.rows.len() + self.prices.len()) as f64 + 1.5) * ROW_HEIGHT
     }
 
+    fn list(&self, amount: fn(f64) -> String) -> Markup {
+        html! {
+            li {
+                strong.(self.class.css()) { (self.rows.join(", ")) }
+                " " (amount(self.peak)) ", " (self.class.name())
+                @for price in &self.prices { "; price: " (price) }
+            }
+        }
+    }
+
     fn draw(&self, plot: &Plot, amount: fn(f64) -> String) -> Markup {
         let (x, (end_x, end_y)) = (plot.right + 22.0, self.end);
         let leader = format!("M{end_x} {end_y}H{}L{} {:.1}", plot.right, x - 4.0, self.y);
         let baseline = |row: usize| (self.y + 5.0 + row as f64 * ROW_HEIGHT).round();
         html! {
-            g.(self.class.css()) {
+            g.label.(self.class.css()) {
                 path.leader d=(leader) {}
                 circle cx=(end_x) cy=(end_y) r="3.5" fill="currentColor" {}
                 @for (index, row) in self.rows.iter().enumerate() {

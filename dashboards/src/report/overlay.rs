@@ -53,6 +53,8 @@ pub struct Panel {
     pub title: String,
     /// SVG elements that fill `WIDTH` by `HEIGHT`.
     pub drawing: Markup,
+    /// The drawing's labels again, in HTML.
+    pub legend: Markup,
 }
 
 pub fn panels(demo: &Demo, measure: Measure) -> Vec<Panel> {
@@ -72,15 +74,16 @@ pub fn panels(demo: &Demo, measure: Measure) -> Vec<Panel> {
         });
         let curves: Vec<_> = curves.collect();
         let title = format!("A set of {} members", grouped(size as f64));
+        let labels = labels::draw(&curves, &plot, measure.amount());
         let drawing = html! {
             text.heading x=(plot.left) y="18" { (title) }
             (plot.axes("members replaced during the stall", measure.unit()))
             @for (scheme, curve) in &curves {
                 (plot.line(curve.iter().copied(), &scheme.class().css(), &scheme.name))
             }
-            (labels::draw(&curves, &plot, measure.amount()))
+            (labels.beside)
         };
-        Panel { title, drawing }
+        Panel { title, drawing, legend: labels.below }
     };
     demo.set_sizes().into_iter().map(panel).collect()
 }
