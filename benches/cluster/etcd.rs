@@ -23,7 +23,7 @@ pub fn start(name: &str, address: &str, peers: &str, data: &str) -> Server {
 }
 
 /// Whether a node leads, and its term.
-pub fn standing(server: &Server) -> (bool, u64) {
+pub fn leads_and_term(server: &Server) -> (bool, u64) {
     let status = server.connect().http("POST", "/v3/maintenance/status", "{}");
     let status: Value = serde_json::from_str(&status).unwrap();
     let term = status["raftTerm"].as_str().unwrap().parse().unwrap();

@@ -76,18 +76,18 @@ impl Nodes {
     }
 
     pub fn leader(&self) -> usize {
-        let leads = |server: &Server| self.standing(server).0;
+        let leads = |server: &Server| self.leads_and_term(server).0;
         self.servers.iter().position(leads).expect("ready nodes have a leader")
     }
 
     pub fn term(&self) -> u64 {
-        self.servers.iter().map(|server| self.standing(server).1).max().unwrap()
+        self.servers.iter().map(|server| self.leads_and_term(server).1).max().unwrap()
     }
 
     /// Whether a node leads, and its term.
-    fn standing(&self, server: &Server) -> (bool, u64) {
+    fn leads_and_term(&self, server: &Server) -> (bool, u64) {
         if self.system == System::Etcd {
-            return etcd::standing(server);
+            return etcd::leads_and_term(server);
         }
         let status = server.connect().json("/v1/cluster");
         (status["role"] == "leader", status["term"].as_u64().unwrap())

@@ -165,7 +165,9 @@ async fn admit(
         (Request::Ping(_) | Request::Probe, _) if shared.is_blank() => Ok(()),
         (Request::Raft(..), Some(cluster)) => {
             let _joining = shared.joining.lock().await;
-            if !shared.is_blank() || shared.is_seed.load(Relaxed) {
+            if shared.identity.cluster() == Some(cluster) {
+                return Ok(());
+            } else if !shared.is_blank() || shared.is_seed.load(Relaxed) {
                 return Err(ANOTHER_CLUSTER.into());
             }
             shared.identity.enrol(cluster).await.map_err(|it| format!("its disk fails: {it}"))

@@ -80,8 +80,8 @@ impl Node {
 
     /// Waits until a majority has on disk all that the operations since [`Self::tenure`] did or
     /// saw, and has confirmed that this node led. Their results mean nothing unless this succeeds.
-    pub async fn settle(&self, tenure: Tenure) -> Result<(), SyncError> {
-        self.settle_by(tenure, self.shared.stream.synced()).await
+    pub async fn settle(&self, epoch: Tenure) -> Result<(), SyncError> {
+        self.settle_by(epoch, self.shared.stream.synced()).await
     }
 
     /// The same, for a caller that shares one [`Stream::synced`] among several operations. That call
@@ -90,10 +90,10 @@ impl Node {
     /// [`Stream::synced`]: eraset_store::stream::Stream::synced
     pub async fn settle_by(
         &self,
-        tenure: Tenure,
+        epoch: Tenure,
         synced: impl Future<Output = Result<(), SyncError>>,
     ) -> Result<(), SyncError> {
-        if synced.await.is_ok() && self.shared.leadership.is_latest(tenure) {
+        if synced.await.is_ok() && self.shared.leadership.is_latest(epoch) {
             Ok(())
         } else {
             Err(deposed())

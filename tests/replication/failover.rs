@@ -102,8 +102,6 @@ fn an_orderly_stop_hands_over_and_fails_no_request() {
             replies.inspect(|reply| assert_eq!(reply.status, 201, "{}", reply.text)).count()
         });
         eventually("writes flow", || cluster.size(old) > 10 || writer.is_finished());
-        // A leader that has only just been elected refuses to vote, which delays its successor.
-        thread::sleep(Duration::from_secs(2));
         cluster.stop(old, Signal::TERM);
         is_done.store(true, Relaxed);
         writer.join().unwrap()
@@ -161,4 +159,19 @@ fn a_wiped_node_does_not_vote_until_it_has_caught_up() {
     cluster.wait_until_identical();
     cluster.kill(leader);
     assert_eq!(cluster.size(wiped), 100);
+}
+
+#[test]
+fn a_node_that_the_leader_cannot_reach_is_not_ready() {
+    let cluster = Cluster::plan(3, &[]).with_relays().started();
+    let (leader, follower) = (cluster.leader(), cluster.follower());
+    cluster.cut_calls(leader, follower);
+    cluster.fill(leader, 0..10, 1);
+    eventually("it says why it is not ready", || {
+        let reply = cluster[follower].get("/readyz");
+        reply.status == 503 && reply.text.contains("the leader cannot reach this node")
+    });
+    assert_eq!(cluster.size(follower), 10);
+    cluster.heal();
+    cluster.wait_until_identical();
 }

@@ -5,7 +5,8 @@ use std::net::{TcpListener, TcpStream};
 
 use rustix::process::Signal;
 
-use crate::nodes::{Cluster, code, complaint};
+use crate::nodes::{Cluster, code, complaint, fixed_address};
+use crate::relay::Relay;
 use crate::support::{Server, eraset, eventually};
 
 fn lone_server(cluster: &Cluster, node: usize) -> Server {
@@ -113,6 +114,37 @@ fn a_node_refuses_another_cluster_another_token_and_noise() {
     assert_eq!(ours.size(0), 10);
 }
 
+/// A server that is node `name`, with a directory in that of `cluster`.
+fn lone_node(cluster: &Cluster, name: &str, flags: &[&str]) -> Server {
+    let (data, token) = (cluster.directory(0).join(name), cluster.file("token", "secret"));
+    let own = ["--node", name, "--data-dir", data.to_str().unwrap(), "--peer-token-file", &token];
+    Server::start(&[&own, flags].concat())
+}
+
+#[test]
+fn nodes_are_known_by_other_addresses_than_they_listen_on() {
+    let cluster = Cluster::plan(0, &[]);
+    let listen = [fixed_address(), fixed_address()];
+    let [a, b] = listen.map(Relay::to);
+    let peers = format!("--peers=a=localhost:{},b={}", a.address.port(), b.address);
+    // The founder comes last.
+    let b = lone_node(&cluster, "b", &[&peers, &format!("--peer-listen={}", listen[1])]);
+    let _a = lone_node(&cluster, "a", &[&peers, &format!("--peer-listen={}", listen[0])]);
+    eventually("they are a cluster", || b.get("/readyz").status == 200);
+    assert_eq!(b.put("/v1/sets/seen/members/x", "").status, 201);
+}
+
+#[test]
+fn a_node_whose_own_name_does_not_resolve_waits_for_it() {
+    // No label may be this long, so the lookup fails without a query.
+    let peers = format!("--peers=a={}:7001", "x".repeat(70));
+    let cluster = Cluster::plan(0, &[]);
+    let node = lone_node(&cluster, "a", &[&peers]);
+    assert_eq!(node.get("/healthz").status, 200);
+    // This waits two election timeouts, in which a node that could be called would have founded.
+    assert_eq!(code(&node.get("/v1/sets/seen")), (503, "no_leader".into()));
+}
+
 #[test]
 fn wrong_flags_are_explained() {
     let folder = tempfile::tempdir().unwrap();
@@ -129,6 +161,10 @@ fn wrong_flags_are_explained() {
         (&["--node=z", &peers, &data], "z=HOST:PORT"),
         (&["--node=a", "--peers=a=127.0.0.1", &data], "HOST:PORT"),
         (&["--node=a", &exposed, &data], "--peer-token-file"),
+        (
+            &["--node=a", &peers, &data, &format!("--peer-listen=0.0.0.0:{port}")],
+            "--peer-token-file",
+        ),
         (&["--node=a", &peers, &data, "--election-timeout=1ms"], "100ms"),
     ] {
         let output = eraset().args(["serve", "--listen=127.0.0.1:0"]).args(flags).output().unwrap();

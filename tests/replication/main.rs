@@ -11,3 +11,4 @@ mod relay;
 mod requests;
 #[path = "../support/mod.rs"]
 mod support;
+mod upgrades;

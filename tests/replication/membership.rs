@@ -5,7 +5,7 @@ use std::thread;
 
 use serde_json::json;
 
-use crate::nodes::{Cluster, code, complaint};
+use crate::nodes::{Cluster, code, complaint, fixed_address};
 use crate::support::{Client, eventually};
 
 fn names(cluster: &Cluster, node: usize) -> Vec<String> {
@@ -105,4 +105,46 @@ fn a_cluster_of_one_grows_and_refuses_what_would_break_it() {
     cluster.start(misnamed);
     let typo = format!("typo={}", cluster.nodes[misnamed].peer);
     assert!(complaint(cluster.cli(late, &["add", &typo]), 1).contains("is named n2"));
+}
+
+/// A founder, and two nodes that were added to it. Returns what the last `cluster add` warned of.
+fn grown() -> (Cluster, String) {
+    let (mut cluster, mut warning) = (Cluster::plan(1, &[]).started(), String::new());
+    cluster.fill(0, 0..10, 1);
+    for _ in 0..2 {
+        let new = cluster.plan_another(&[]);
+        cluster.start(new);
+        warning = complaint(cluster.cli(0, &["add", &entry(&cluster, new)]), 0);
+    }
+    cluster.wait_until_ready();
+    (cluster, warning)
+}
+
+#[test]
+fn a_sole_founder_that_has_lost_its_disk_founds_no_second_cluster() {
+    let (mut cluster, warning) = grown();
+    assert!(warning.contains("n0") && warning.contains("--join"), "{warning}");
+    cluster.wipe(0);
+    cluster.start(0);
+    assert_eq!(cluster.size(0), 10);
+    cluster.wait_until_identical();
+}
+
+#[test]
+fn an_added_node_and_a_founder_are_moved() {
+    let (mut cluster, _) = grown();
+    let elsewhere = format!("n2={}", fixed_address());
+    assert!(complaint(cluster.cli(0, &["add", &elsewhere]), 1).contains("at the new address"));
+    for node in [2, 0] {
+        cluster.kill(node);
+        cluster.nodes[node].peer = fixed_address();
+        cluster.start(node);
+        cluster.leader_among(&cluster.others(node));
+        complaint(cluster.cli(1, &["add", &entry(&cluster, node)]), 0);
+        cluster.wait_until_identical();
+        assert_eq!(
+            cluster.status(1)["members"][node]["address"],
+            cluster.nodes[node].peer.to_string()
+        );
+    }
 }

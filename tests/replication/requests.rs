@@ -33,7 +33,7 @@ fn any_node_takes_any_request() {
     assert_eq!(far.delete(path).status, 200);
     assert_eq!(far.get(path).status, 404);
 
-    // This round is split into many entries.
+    // This commit batch is split into many entries.
     cluster.fill(follower, 0..40, 100_000);
     assert_eq!(far.put("/v1/sets/seen/members/brief?ttl=50ms", "").status, 201);
     eventually("it has expired", || cluster.size(follower) == 40);

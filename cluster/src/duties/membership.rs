@@ -23,13 +23,19 @@ pub async fn run(shared: Arc<Shared>) {
     loop {
         sleep(shared.timing.tick()).await;
         let _changing = shared.changing.lock().await;
-        if shared.leadership.is_open()
+        if is_in_charge(&shared)
             && let Some(step) = next_step(&shared).or_else(|| upgrade(&shared))
         {
             // A step that fails is still the next one.
             let _ = take(&shared, step).await;
         }
     }
+}
+
+/// A new leader may have found its own removal under way, and completed it. It then leads a moment
+/// longer, but openraft takes no further change from it.
+fn is_in_charge(shared: &Shared) -> bool {
+    shared.leadership.is_open() && shared.members().voter_ids().any(|id| id == shared.identity.id)
 }
 
 fn next_step(shared: &Shared) -> Option<Step> {
@@ -96,7 +102,7 @@ async fn take(shared: &Shared, step: Step) -> Result<(), Refusal> {
 pub async fn change(shared: &Shared, change: Change) -> Result<(), Refusal> {
     let _changing = shared.changing.lock().await;
     let members = shared.members();
-    if !shared.leadership.is_open() || voters(&members).len() > 1 {
+    if !is_in_charge(shared) || voters(&members).len() > 1 {
         return Err(Refusal::NoLeader);
     }
     match change {

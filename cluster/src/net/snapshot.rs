@@ -99,3 +99,48 @@ pub async fn receive(
         sink = wire.keep_alive(blocking(move || sink.take(message).map(|()| sink))).await??;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use eraset_store::disk::{Position, Role, Simulated};
+
+    use super::*;
+    use crate::host::{TcpListener, TcpStream};
+    use crate::timing::Timing;
+
+    fn directory() -> Directory {
+        let disk = Simulated::new(0);
+        disk.set_capacity(1 << 30);
+        disk.directory(Role::Cluster).unwrap()
+    }
+
+    #[test]
+    fn payloads_arrive_as_they_were_though_one_is_longer_than_any_frame() {
+        let payloads = [7, 33 << 20, 0, MESSAGE_BYTES, 7].map(|len| vec![len as u8 | 1; len]);
+        let (source, target, timing) =
+            (directory(), directory(), Timing::new(Duration::from_secs(1)));
+        let mut writer = CheckpointWriter::create(&source).unwrap();
+        payloads.iter().for_each(|payload| writer.write(payload).unwrap());
+        writer.commit(Position::default(), &[]).unwrap();
+
+        let (mut sim, directory) = (turmoil::Builder::new().build(), target.clone());
+        sim.client("receiver", async move {
+            let (stream, _) = TcpListener::bind("0.0.0.0:1").await?.accept().await?;
+            let mut wire = Wire::new(stream, timing)?;
+            Ok(receive(&mut wire, &directory, &SnapshotMeta::default()).await?.publish()?)
+        });
+        sim.client("sender", async move {
+            let mut wire = Wire::new(TcpStream::connect("receiver:1").await?, timing)?;
+            Ok(send(&mut wire, Checkpoint::open(&source)?.unwrap()).await?)
+        });
+        sim.run().unwrap();
+
+        let (mut copy, mut payload) = (Checkpoint::open(&target).unwrap().unwrap(), Vec::new());
+        for expected in payloads {
+            assert!(copy.next_payload(&mut payload).unwrap() && payload == expected);
+        }
+        assert!(!copy.next_payload(&mut payload).unwrap());
+    }
+}

@@ -6,7 +6,7 @@
 //!
 //! ```sh
 //! ERASET_SEEDS=0..10000 cargo test --release -p eraset-cluster every_seed
-//! ERASET_SEEDS=417 cargo test -p eraset-cluster every_seed    # replays one, with the nodes' logs
+//! ERASET_SEEDS=417 cargo test -p eraset-cluster every_seed -- --nocapture  # replays one, with the nodes' logs
 //! ```
 
 pub mod disk;
@@ -81,7 +81,7 @@ fn be_child(seed: u64) {
     }));
     if let Ok(Ok(level)) = env::var("RUST_LOG").map(|level| level.parse::<LevelFilter>()) {
         let targets =
-            Targets::new().with_targets(["eraset_cluster", "turmoil"].map(|it| (it, level)));
+            Targets::new().with_targets(["eraset_cluster", "turmoil::sim"].map(|it| (it, level)));
         let lines = tracing_subscriber::fmt::layer().with_timer(world::Clock).with_target(false);
         tracing_subscriber::registry().with(lines).with(targets).init();
     }

@@ -33,6 +33,7 @@ pub struct Machine {
 
 pub struct Process {
     pub node: Node,
+    pub store: Store,
     session: RefCell<Session>,
     history: Rc<RefCell<History>>,
     jobs: mpsc::UnboundedSender<LocalBoxFuture<'static, ()>>,
@@ -55,7 +56,7 @@ pub async fn main(machine: Rc<Machine>) -> turmoil::Result {
     };
     let (jobs, mut asked) = mpsc::unbounded_channel();
     let (session, history) = (store.session().into(), machine.history.clone());
-    let process = Rc::new(Process { node, session, history, jobs });
+    let process = Rc::new(Process { node, store, session, history, jobs });
     machine.process.replace(Some(process.clone()));
     for _ in 0..CLIENTS {
         spawn_local(client(machine.clone(), process.clone()));

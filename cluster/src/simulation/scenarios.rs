@@ -65,9 +65,8 @@ fn a_wiped_sole_founder_rejoins(world: &mut World) {
     world.run_for(fastrand::u64(..3000));
     world.start(0);
     world.until("the founder does not rejoin", |world| {
-        let members = world.status(0).members.len();
-        assert_ne!(members, 1, "a second cluster was founded");
-        members > 1
+        assert!(!world.leads(0), "a second cluster was founded");
+        world.status(0).members.len() > 1
     });
 }
 
@@ -174,11 +173,30 @@ fn a_cluster_shrinks_to_one_node_through_crashes(world: &mut World) {
 }
 
 fn a_leader_with_a_full_disk_is_replaced(world: &mut World) {
+    // Another program takes whatever the node frees, all but enough for its log.
+    let keep_full = |world: &mut World, nodes: &[usize]| {
+        for _ in 0..100 {
+            for &node in nodes {
+                disk::of(node, |disk| disk.files.set_capacity(disk.files.used() + 100_000));
+            }
+            world.run_for(10);
+        }
+    };
     let full = world.await_ready()[0];
-    disk::of(full, |disk| disk.files.set_capacity(disk.files.used() + 100_000));
-    world.run_for(300);
+    keep_full(world, &[full]);
     world.await_progress();
     assert!(!world.leads(full));
+
+    // Once a majority is full, adds are refused in the name of those nodes, and of no other.
+    let members = world.await_ready();
+    let (spared, rest) = (members[0], &members[1..]);
+    world.until("adds go on", |world| {
+        keep_full(world, rest);
+        let Err(refusal) = world.call(spared, async |it| it.store.writable()) else { return false };
+        let refusal = refusal.to_string();
+        assert!(refusal.contains("are full") && !refusal.contains(&name(spared)), "{refusal}");
+        true
+    });
 }
 
 fn nodes_are_upgraded_one_by_one(world: &mut World) {

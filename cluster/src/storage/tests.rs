@@ -1,4 +1,6 @@
+use std::fs;
 use std::ops::Range;
+use std::path::Path;
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -163,4 +165,39 @@ async fn a_checkpoint_alone_holds_all_of_a_batch_that_its_scan_saw_half_of() {
     machine.install_snapshot(&meta, super::Image::Stored(checkpoint)).await.unwrap();
     release(&detached, &receiver.directory(Role::Cluster).unwrap()).unwrap();
     assert_eq!(detached.stream().digest(), leader.stream().digest());
+}
+
+#[test]
+fn a_directory_of_format_2_is_switched_before_it_is_written_and_survives_a_crash_at_any_step() {
+    let fixture =
+        Path::new(env!("CARGO_MANIFEST_DIR")).join("../tests/durability/format-2-cluster/n0");
+    let members_in = |disk: &Simulated| {
+        let store = blank().1;
+        release(&store, &disk.directory(Role::Cluster).unwrap()).unwrap();
+        store.stream().lead();
+        store.session().keys().size(b"seen").unwrap()
+    };
+    for seed in 0..8 {
+        let disk = Simulated::new(seed);
+        for file in fs::read_dir(&fixture).unwrap().map(Result::unwrap) {
+            disk.put(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap());
+        }
+        let old = disk.files();
+        let work = || {
+            let (mut log, _) = open(&disk, &blank().1);
+            let write = async {
+                let last = log.get_log_state().await.unwrap().last_log_id.unwrap();
+                log.save_vote(&Vote::new_committed(9, 7)).await.unwrap();
+                log.blocking_append([entry(id(9, last.index + 1), Command::Open)]).await.unwrap();
+            };
+            tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(write);
+        };
+        let check = |crashed: Simulated, ()| {
+            let files = crashed.files();
+            let is_switched = files["FORMAT"].starts_with(b"eraset data format 3");
+            assert!(is_switched || old.iter().all(|(name, bytes)| files[name] == *bytes));
+            assert_eq!(members_in(&crashed), 50);
+        };
+        assert!(disk.crash_at_every_step(|| (), work, check) > 12);
+    }
 }

@@ -58,7 +58,7 @@ pub async fn dispatch(
     let deadline = Instant::now() + node.patience();
     loop {
         let leader = match node.route(deadline).await.map_err(|why| Code::NoLeader.because(why))? {
-            Route::Here(tenure) => return Ok(Destination::Here(tenure)),
+            Route::Here(epoch) => return Ok(Destination::Here(epoch)),
             Route::There(leader) => leader,
         };
         if hops < MOST_HOPS
