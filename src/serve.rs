@@ -16,7 +16,7 @@ use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use eraset_cluster::Node;
 use eraset_server::{Data, Starting};
-use eraset_store::{Shards, Store, Structure};
+use eraset_store::{Shards, Store, Structure, limits};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -54,6 +54,11 @@ pub struct Args {
     /// Shards in each set; `auto` splits lists as the set grows
     #[arg(long, env = "ERASET_SHARDS", value_name = "auto|N", default_value = "auto")]
     shards: Shards,
+
+    /// How many numbered databases there are
+    #[arg(long, env = "ERASET_DATABASES", value_name = "N", default_value_t = 16)]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=i64::from(limits::DATABASES)))]
+    databases: u32,
 
     /// Turn the fault injector on
     #[arg(long, env = "ERASET_FAULTS", value_parser = BoolishValueParser::new())]
@@ -189,6 +194,7 @@ impl Args {
         config.scheme = self.scheme.clone();
         config.structure = self.structure;
         config.shards = self.shards;
+        config.databases = self.databases;
         config.max_memory = memory.store;
         config.data_dir = self.data_dir.clone().filter(|_| node.is_none());
         config.trim_memory = Some(allocator::trim);

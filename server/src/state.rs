@@ -86,6 +86,11 @@ impl Context {
         Self { operations: shared.metrics.operation_meter(), shared }
     }
 
+    /// For work on another thread.
+    pub fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
     /// Waits for the load, for as long as the request timeout. Then this thread has a session.
     pub async fn loaded(&self) -> Result<&Data> {
         let patience = self.config.request_timeout;

@@ -4,9 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Release};
 
-use crate::engine::Engine;
-use crate::keyspace::Member;
-use crate::{Item, WriteError, limits};
+use crate::WriteError;
 
 /// Upkeep may pass the cap by this fraction of it.
 const UPKEEP_SHARE: u64 = 8;
@@ -26,14 +24,22 @@ pub struct Admission(Option<(Arc<Budget>, u64)>);
 
 impl Admission {
     pub(crate) const UNCAPPED: Self = Self(None);
+
+    /// Gives back the part that has been allocated by now, and so is counted as held.
+    #[inline]
+    pub(crate) fn release(&mut self, bytes: u64) {
+        if let Some((budget, left)) = &mut self.0 {
+            let bytes = bytes.min(*left);
+            budget.promised.fetch_sub(bytes, Release);
+            *left -= bytes;
+        }
+    }
 }
 
 impl Drop for Admission {
     #[inline]
     fn drop(&mut self) {
-        if let Some((budget, bytes)) = &self.0 {
-            budget.promised.fetch_sub(*bytes, Release);
-        }
+        self.release(u64::MAX);
     }
 }
 
@@ -48,35 +54,20 @@ impl Budget {
         Arc::new(Self { limit, promised: AtomicU64::new(0) })
     }
 
-    /// Sets aside what `members` will take, and their `set` if it is new.
-    #[inline]
-    pub fn reserve<'m>(
-        budget: Option<&Arc<Self>>,
-        engine: &Engine,
-        set: Option<&[u8]>,
-        members: impl IntoIterator<Item = Member<'m>>,
+    /// Sets `needed` bytes aside, if they fit beside those that are `held`.
+    pub fn reserve(
+        self: &Arc<Self>,
+        needed: u64,
+        held: impl FnOnce() -> u64,
         urgency: Urgency,
     ) -> Result<Admission, WriteError> {
-        let Some(budget) = budget else { return Ok(Admission::UNCAPPED) };
-        let needed = engine.cost(set, members.into_iter().map(Member::outline));
         // What is held is read after the promise, so a write that has just ended is in one or both.
-        let held = budget.promised.fetch_add(needed, AcqRel) + engine.held_bytes();
-        let admission = Admission(Some((budget.clone(), needed)));
-        let slack = if urgency == Urgency::Upkeep { budget.limit / UPKEEP_SHARE } else { 0 };
-        if needed > 0 && (held + needed).saturating_sub(slack) > budget.limit {
-            return Err(WriteError::Memory { needed, held, limit: budget.limit });
+        let held = self.promised.fetch_add(needed, AcqRel) + held();
+        let admission = Admission(Some((self.clone(), needed)));
+        let slack = if urgency == Urgency::Upkeep { self.limit / UPKEEP_SHARE } else { 0 };
+        if needed > 0 && (held + needed).saturating_sub(slack) > self.limit {
+            return Err(WriteError::Memory { needed, held, limit: self.limit });
         }
         Ok(admission)
     }
-}
-
-/// Text, unlike other bytes, is never empty.
-#[inline]
-pub(crate) fn check_limits(set: &str, items: &[Item]) -> Result<(), WriteError> {
-    let fits = |text: &str, limit| (1..=limit).contains(&text.len());
-    WriteError::unless(fits(set, limits::SET_NAME), "a set's name", "1 to 512 bytes")?;
-    items.iter().try_for_each(|&item| {
-        WriteError::unless(fits(item.member, limits::MEMBER), "a member", "1 byte to 16 KiB")?;
-        Member::from(item).check()
-    })
 }

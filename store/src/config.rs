@@ -20,6 +20,9 @@ pub struct Config {
     pub max_memory: Option<u64>,
     /// Where the sets are kept on disk. Without it, they live in memory only.
     pub data_dir: Option<PathBuf>,
+    /// How many databases can be selected: 16 by default, and at most
+    /// [`limits::DATABASES`](crate::limits::DATABASES).
+    pub databases: u32,
     /// The scheme's settings.
     pub tuning: Tuning,
     /// The store's background thread calls this when it is idle. With an allocator that keeps freed
@@ -35,6 +38,7 @@ impl Default for Config {
             shards: Shards::Auto,
             max_memory: None,
             data_dir: None,
+            databases: 16,
             tuning: Tuning::default(),
             trim_memory: None,
         }

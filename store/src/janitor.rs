@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 
-use crate::engine::{Chores, Engine};
+use crate::engine::{Engine, Maintenance};
 
-/// Does the engine's chores until it is dropped.
+/// Does the engine's maintenance until it is dropped.
 pub(crate) struct Janitor {
     stop: mpsc::Sender<()>,
     thread: Option<JoinHandle<()>>,
@@ -17,11 +17,11 @@ impl Janitor {
     pub fn start(engine: Arc<Engine>, trim_memory: Option<fn()>) -> io::Result<Self> {
         let (stop, stopped) = mpsc::channel();
         let thread = thread::Builder::new().name("janitor".into()).spawn(move || {
-            let mut chores = Chores::new(&engine);
-            let mut pause = Chores::TICK;
+            let mut maintenance = Maintenance::new(&engine);
+            let mut pause = Maintenance::TICK;
             while stopped.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
-                pause = chores.run();
-                if let (Chores::TICK, Some(trim)) = (pause, trim_memory) {
+                pause = maintenance.run();
+                if let (Maintenance::TICK, Some(trim)) = (pause, trim_memory) {
                     trim();
                 }
             }

@@ -36,14 +36,18 @@ mod engine;
 mod error;
 mod item;
 mod janitor;
+mod journal;
 pub mod keyspace;
 pub mod limits;
+mod lock;
+mod record;
 mod session;
 mod stall;
 mod store;
 pub mod stream;
 #[allow(unsafe_code)]
 mod structure;
+mod sync;
 #[cfg(all(test, not(shuttle)))]
 mod testing;
 #[doc(hidden)]

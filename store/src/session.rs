@@ -1,7 +1,10 @@
 //! One thread's way into a store.
 
+use std::mem;
+
+use crate::admission::Urgency;
 use crate::engine::{SLICE, Slice, Thread};
-use crate::keyspace::{self, Held, Keys, Member};
+use crate::keyspace::{self, Attempt, Held, Keys, Member};
 use crate::{Admission, BadCursor, Cursor, Entry, IfPresent, Item, Page, Store, WriteError};
 
 /// A page ends early once its members and values pass this many bytes.
@@ -9,7 +12,7 @@ const PAGE_BYTES: usize = 4 << 20;
 
 /// One thread's way into a [`Store`]. No protection is held between calls.
 ///
-/// Its own methods are for sets of text. To them a string key is an empty set that takes no adds,
+/// Its own methods are for sets of text in database 0. To them a string key is an empty set that takes no adds,
 /// and bytes that are not UTF-8 read as U+FFFD. [`keys`](Self::keys) has every operation.
 ///
 /// A session reclaims what it removes as it goes, in batches. Call [`flush`](Self::flush) every so
@@ -27,17 +30,49 @@ impl Session {
     /// Every operation, on keys of any bytes.
     #[inline]
     pub fn keys(&mut self) -> Keys<'_> {
-        Keys::new(self.thread.worker(), self.store.budget())
+        Keys::new(self.thread.worker())
     }
 
-    /// Runs `work` while the other threads stand aside and the clock stands still. Its changes
-    /// reach the disk whole or not at all. Nothing is rolled back.
+    /// Runs `work` while the whole store is locked and the clock stands still. Its changes reach
+    /// the disk whole or not at all. Nothing is rolled back. [`Keys::atomically`] locks only keys.
     ///
     /// `work` must reach the store only through its argument, as any other way waits for it.
     pub fn transaction<R>(&mut self, work: impl FnOnce(&mut Keys<'_>) -> R) -> R {
-        let mut keys = self.keys();
-        let _alone = keys.stand_alone();
-        work(&mut keys)
+        self.keys().on_store(work)
+    }
+
+    /// Runs `work` without waiting for long work or doing any, for a thread that serves others too.
+    ///
+    /// It returns `None` if an operation was [blocked](keyspace::Error::Blocked). That one and those
+    /// after it have then changed nothing, and what they gave means nothing. Once `attempt` is
+    /// [ready](Attempt::ready), call this again with the same work: on another thread if it
+    /// [is long](Attempt::is_long). After a result, `attempt` is as good as new.
+    #[inline]
+    pub fn attempt<R>(
+        &mut self,
+        attempt: &mut Attempt,
+        work: impl FnOnce(&mut Keys<'_>) -> R,
+    ) -> Option<R> {
+        /// Gives the attempt back, even after a panic.
+        struct Lent<'a>(&'a mut Thread, &'a mut Attempt);
+
+        impl Drop for Lent<'_> {
+            #[inline]
+            fn drop(&mut self) {
+                self.0.local.may_wait = true;
+                mem::swap(&mut self.0.local.attempt, self.1);
+            }
+        }
+
+        attempt.begin_run();
+        mem::swap(&mut self.thread.local.attempt, attempt);
+        self.thread.local.may_wait = false;
+        let result = work(&mut Keys::new(Lent(&mut self.thread, attempt).0.worker()));
+        if attempt.is_blocked {
+            return None;
+        }
+        attempt.finish();
+        Some(result)
     }
 
     /// Whether `member` is in `set`.
@@ -61,8 +96,10 @@ impl Session {
         if_present: IfPresent,
     ) -> Result<bool, WriteError> {
         let item = item.into();
-        let _admission = self.store.admit(set, &[item])?;
-        self.keys().add_one(set.as_bytes(), item.into(), if_present).map_err(|error| match error {
+        self.store.check_items(set, &[item])?;
+        let mut keys = self.keys();
+        let _admission = keys.reserve(Some(set.as_bytes()), [item.into()], Urgency::Growth)?;
+        keys.add_one(set.as_bytes(), item.into(), if_present).map_err(|error| match error {
             keyspace::Error::Refused(refusal) => refusal,
             _ => WriteError::Limit { field: "a set's name", limit: "other than a string's" },
         })

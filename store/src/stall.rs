@@ -1,7 +1,7 @@
 //! A real thread, parked in the middle of a real lookup.
 //!
-//! It never enters the gate, which it would keep from closing. Whoever starts or releases it holds a
-//! pass on its behalf, so it is outside only while it is parked.
+//! It never enters the gate, and holds no lock. Whoever starts or releases it holds a guard on
+//! its behalf, so it is outside only while it is parked.
 
 use std::io;
 use std::sync::Arc;
@@ -22,10 +22,11 @@ pub struct Stall {
 impl Stall {
     pub(crate) fn start(engine: &Arc<Engine>, name: &str) -> io::Result<Self> {
         let mut starter = Thread::new(engine);
-        let mut worker = starter.worker();
-        let (pass, mut first) = (worker.enter(), Copied::default());
-        let set = match worker.find(&pass, name.as_bytes()) {
-            Ok(set) => {
+        let worker = starter.worker();
+        let (guard, mut first) = (worker.enter(), Copied::default());
+        let keyspace = worker.keyspace(&guard, 0);
+        let set = match keyspace.find(&guard, engine.key(name.as_bytes())) {
+            Some(set) => {
                 worker.local.access.next(
                     &set.heads,
                     Key::start_of(0),
@@ -35,7 +36,7 @@ impl Stall {
                 Arc::clone(&set)
             }
             // Any heads will do, to look for what cannot be there.
-            Err(_) => Arc::clone(&engine.catalog.strings(&pass)),
+            None => Arc::clone(&keyspace.strings),
         };
         let park = Arc::<Park>::default();
         let lookup = {
@@ -56,15 +57,17 @@ impl Stall {
 
     fn finish(&mut self) -> bool {
         let Some(thread) = self.thread.take() else { return false };
-        let seat = self.engine.gate.seat();
-        let _pass = seat.enter();
+        let participant = self.engine.gate.join();
+        let guard = participant.enter();
         self.park.released.open();
         let found = thread.join();
         self.set.stalls.fetch_sub(1, AcqRel);
         let found = found.unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         let is_alive =
             |node: Summary| node.deadline.is_none_or(|at| at.get() >= self.engine.clock.now());
-        found.is_some_and(is_alive) && !self.set.is_dropped()
+        let is_gone = self.set.is_dropped() || self.engine.catalog.is_stale(&guard, &self.set);
+        let has_expired = self.set.deadline().is_some_and(|at| at.get() < self.engine.clock.now());
+        found.is_some_and(is_alive) && !is_gone && !has_expired
     }
 }
 

@@ -5,18 +5,20 @@ use std::sync::Arc;
 
 use eraset_schemes::{Scheme, schemes};
 
-use crate::admission::{Budget, Urgency, check_limits};
+use crate::admission::Urgency;
 use crate::disk::{Disk, Monitor};
-use crate::engine::{self, Choose, Engine, Need, Thread};
+use crate::engine::{self, Choose, Engine, Thread};
 use crate::janitor::Janitor;
+use crate::journal::Need;
 use crate::keyspace::{self, Member, SetInfo};
 use crate::stream::{Stream, Synced};
 use crate::{
     Admission, Config, Item, OpenError, Profile, Session, SetStructure, Shards, Stall, Stats,
-    Structure, SyncError, WriteError,
+    Structure, SyncError, WriteError, limits,
 };
 
-/// Named sets of members. Clones share them, and the last one to be dropped frees them.
+/// Named sets of members. Clones share them, and the last one to be dropped frees them. Its methods
+/// that name a set work in database 0.
 ///
 /// A background thread removes expired members, empties dropped sets, and adopts the garbage of
 /// sessions that have ended.
@@ -28,7 +30,6 @@ struct Inner {
     disk: Option<Disk>,
     engine: Arc<Engine>,
     shards: Shards,
-    budget: Option<Arc<Budget>>,
 }
 
 impl Store {
@@ -72,7 +73,7 @@ impl Store {
         let engine = schemes::visit(&config.scheme, Choose(&config));
         let engine = engine.ok_or_else(|| OpenError::UnknownScheme(config.scheme.clone()))??;
         let shards = config.shards.rounded();
-        Ok(Self(Arc::new(Inner { _janitor: None, disk: None, engine, shards, budget: None })))
+        Ok(Self(Arc::new(Inner { _janitor: None, disk: None, engine, shards })))
     }
 
     fn start(engine: Arc<Engine>, config: Config) -> Result<Self, OpenError> {
@@ -86,7 +87,6 @@ impl Store {
                 .transpose()?,
             engine,
             shards: config.shards.rounded(),
-            budget: config.max_memory.map(Budget::new),
         })))
     }
 
@@ -117,7 +117,12 @@ impl Store {
 
     /// The cap on memory, in bytes.
     pub fn max_memory(&self) -> Option<u64> {
-        self.0.budget.as_ref().map(|budget| budget.limit)
+        self.0.engine.budget.as_ref().map(|budget| budget.limit)
+    }
+
+    /// How many databases can be selected.
+    pub fn databases(&self) -> u32 {
+        self.0.engine.databases
     }
 
     /// Counts of nodes and their bytes.
@@ -143,14 +148,14 @@ impl Store {
     /// The names and sizes of the first `limit` non-empty sets whose names come after `after`.
     /// Names that are not UTF-8 are left out.
     pub fn sets(&self, after: Option<&str>, limit: usize) -> Vec<(String, u64)> {
-        let sets = keyspace::sets_after(&self.0.engine, after.map(str::as_bytes));
+        let sets = keyspace::sets_after(&self.0.engine, 0, after.map(str::as_bytes));
         let sets = sets.filter_map(|set| Some((String::from_utf8(set.name).ok()?, set.size)));
         sets.take(limit).collect()
     }
 
     /// The `limit` sets with the most members, the largest first. It looks at every set.
     pub fn largest_sets(&self, limit: usize) -> Vec<SetInfo> {
-        keyspace::largest_sets(&self.0.engine, limit)
+        keyspace::largest_sets(&self.0.engine, 0, limit)
     }
 
     /// Makes `set` empty at once, and says whether it had members. They are freed in the background.
@@ -161,16 +166,29 @@ impl Store {
     /// Checks `items` against the limits, the disk and the memory cap, for [`Session::add_batch`].
     #[inline]
     pub fn admit(&self, set: &str, items: &[Item<'_>]) -> Result<Admission, WriteError> {
-        check_limits(set, items)?;
-        self.writable()?;
-        let members = items.iter().copied().map(Member::from);
-        Budget::reserve(
-            self.budget(),
-            &self.0.engine,
-            Some(set.as_bytes()),
-            members,
-            Urgency::Growth,
-        )
+        self.check_items(set, items)?;
+        let (engine, set) = (&self.0.engine, set.as_bytes());
+        engine.reserve(Urgency::Growth, || {
+            let header = if engine.size_of(set).is_none() { engine.cost_of_set(set) } else { 0 };
+            header + engine.cost(items.iter().map(|&item| Member::from(item).outline()))
+        })
+    }
+
+    /// All of [`admit`](Self::admit) but the cap. Text, unlike other bytes, is never empty.
+    #[inline]
+    pub(crate) fn check_items(&self, set: &str, items: &[Item<'_>]) -> Result<(), WriteError> {
+        let fits = |text: &str, limit| (1..=limit).contains(&text.len());
+        WriteError::unless(fits(set, limits::SET_NAME), "a set's name", "1 to 512 bytes")?;
+        for &item in items {
+            WriteError::unless(fits(item.member, limits::MEMBER), "a member", "1 byte to 16 KiB")?;
+            WriteError::unless(
+                item.value.map_or(0, str::len) <= limits::VALUE,
+                "a value",
+                "at most 1 MiB",
+            )?;
+            Member::from(item).expiry.check()?;
+        }
+        self.writable()
     }
 
     /// Starts a thread that looks up a member of `set`, and returns once it is parked in the middle
@@ -198,18 +216,14 @@ impl Store {
     /// and [`drop_set`](Self::drop_set) do not, and go ahead in memory.
     #[inline]
     pub fn writable(&self) -> Result<(), WriteError> {
-        self.0.engine.backlog.check(Need::Add).map_err(WriteError::Disk)
+        self.0.engine.journal.check(Need::Add).map_err(WriteError::Disk)
     }
 
     /// Resolves once every write that returned before this call is synced, and at once without a
     /// data directory. It works on any runtime, and dropping it cancels nothing.
     #[inline]
     pub fn synced(&self) -> impl Future<Output = Result<(), SyncError>> + Send + use<> {
-        // Replicas answer reads with it too, so it must cover all that this thread has seen.
-        if self.0.disk.is_none() {
-            self.0.engine.backlog.observe();
-        }
-        Synced::next_round(&self.0.engine)
+        Synced::next_batch(&self.0.engine)
     }
 
     /// Syncs what is left and unlocks the data directory, as dropping the last clone would.
@@ -231,11 +245,6 @@ impl Store {
     /// ```
     pub fn close(&self) -> Result<(), SyncError> {
         self.0.disk.as_ref().map_or(Ok(()), Disk::close)
-    }
-
-    #[inline]
-    pub(crate) fn budget(&self) -> Option<&Arc<Budget>> {
-        self.0.budget.as_ref()
     }
 
     #[cfg(all(test, not(shuttle)))]

@@ -41,17 +41,25 @@ pub enum Operation {
     Remove,
 }
 
+impl Operation {
+    pub const ALL: [Self; 3] = [Self::Contains, Self::Add, Self::Remove];
+}
+
 /// Operations on members, by kind and result.
 #[derive(Default)]
 pub struct OperationMeter(CachePadded<[[Counter; 2]; 3]>);
 
 impl OperationMeter {
     pub fn record(&self, operation: Operation, results: &[bool]) {
-        let [falses, trues] = &self.0[operation as usize];
-        let count = results.iter().filter(|&&result| result).count();
-        for (counter, count) in [(trues, count), (falses, results.len() - count)] {
+        let trues = results.iter().filter(|&&result| result).count();
+        self.add(operation, [(results.len() - trues) as u64, trues as u64]);
+    }
+
+    /// Counts so many that gave false, and so many that gave true.
+    pub fn add(&self, operation: Operation, counts: [u64; 2]) {
+        for (counter, count) in self.0[operation as usize].iter().zip(counts) {
             if count > 0 {
-                counter.add(count as u64);
+                counter.add(count);
             }
         }
     }

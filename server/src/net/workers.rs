@@ -20,7 +20,9 @@ use crate::{redis, session};
 
 /// How long requests under way get at shutdown. It leaves the store time for its last flush.
 const GRACE: Duration = Duration::from_secs(5);
-/// How long a thread that parses large bodies stays without work. Its end frees its heap.
+/// How many threads a worker has at most for long commands and large bodies.
+const MOST_HELPERS: usize = 32;
+/// How long such a thread stays without work. Its end frees its heap.
 const IDLE_HELPER: Duration = Duration::from_secs(1);
 const TRIM_PERIOD: Duration = Duration::from_millis(250);
 
@@ -83,7 +85,7 @@ impl Worker {
             }
             let runtime = runtime::Builder::new_current_thread()
                 .enable_all()
-                .max_blocking_threads(2)
+                .max_blocking_threads(MOST_HELPERS)
                 .thread_keep_alive(IDLE_HELPER)
                 .build_local(LocalOptions::default());
             match runtime {

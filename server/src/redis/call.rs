@@ -1,46 +1,26 @@
-//! What a command for data works with, and how a long one lets others run.
+//! What a command's function works with.
 
-use eraset_store::keyspace::Keys;
-use eraset_store::{Admission, Cursor};
+use eraset_store::keyspace::{Intent, Keys, Watch};
 use smallvec::SmallVec;
 
-use super::protocol::{Args, Writer};
-use crate::metrics::OperationMeter;
-
-/// Members or keys handled between two chances to yield.
-pub const SLICE: usize = 512;
-/// A slice also ends once it has added about this much to the reply.
-pub const SLICE_BYTES: usize = 256 << 10;
+use super::error::Result;
+use super::peer::{Conversation, Peer};
+use super::protocol::Args;
+use super::sink::Sink;
+use crate::metrics::Operation;
+use crate::state::Shared;
 
 /// A list that is on the stack for a command of ordinary length.
 pub type Few<T> = SmallVec<[T; 8]>;
 
+/// For a command on data. It may be run again, so all but the last thing that it asks of the store
+/// must be safe to repeat, unless it asks [`atomically`](Self::atomically).
 pub struct Call<'a, 'store> {
+    /// The client's database is selected.
     pub keys: &'a mut Keys<'store>,
     /// The command's name is word 0.
     pub args: Args<'a>,
-    pub out: &'a mut Writer,
-    pub progress: &'a mut Progress,
-    /// An empty list for the results of a batch.
-    pub answers: &'a mut Vec<bool>,
-    pub operations: &'a OperationMeter,
-}
-
-/// How far a command has come. One that sets `unfinished` is called again, with the rest unchanged.
-#[derive(Default)]
-pub struct Progress {
-    pub unfinished: bool,
-    /// Whether a part of a write has been applied, so that an error is no longer a refusal.
-    pub changed: bool,
-    /// Where the reply begins in the output.
-    pub start: usize,
-    /// Words, members or keys dealt with.
-    pub done: usize,
-    /// Those of them that count towards the reply.
-    pub counted: usize,
-    pub position: u64,
-    pub cursor: Option<Cursor>,
-    pub admission: Option<Admission>,
+    pub client: &'a mut Conversation,
 }
 
 impl<'a> Call<'a, '_> {
@@ -48,36 +28,54 @@ impl<'a> Call<'a, '_> {
         self.args.at(1)
     }
 
-    pub fn is_first_slice(&self) -> bool {
-        self.progress.done == 0
+    #[inline]
+    pub fn out(&mut self) -> &mut Sink {
+        &mut self.client.out
     }
 
-    /// The next slice of the list that runs from word `first` to the end.
-    pub fn slice(&mut self, first: usize) -> Args<'a> {
-        let start = first + self.progress.done;
-        let end = self.args.len().min(start + SLICE);
-        self.progress.done += end - start;
-        self.progress.unfinished = end < self.args.len();
-        self.args.within(start..end)
-    }
-
-    /// Adds to a count, which is the reply once the last slice is in.
-    pub fn count(&mut self, more: usize) {
-        self.progress.counted += more;
-        if !self.progress.unfinished {
-            self.out.integer(self.progress.counted);
-        }
-    }
-
-    /// Adds to a list of strings. Once the last slice is in, `header` is given its length.
-    pub fn list(
+    /// Runs `work` as one step on the first key, and undoes it if it fails.
+    pub fn atomically(
         &mut self,
-        strings: impl IntoIterator<Item = impl AsRef<[u8]>>,
-        header: impl FnOnce(&mut Writer, usize),
-    ) {
-        self.out.strings(strings.into_iter().inspect(|_| self.progress.counted += 1));
-        if !self.progress.unfinished {
-            self.out.insert(self.progress.start, |out| header(out, self.progress.counted));
-        }
+        intent: Intent,
+        mut work: impl FnMut(&mut Call) -> Result,
+    ) -> Result {
+        let Self { keys, args, client } = self;
+        keys.atomically([(keys.database(), args.at(1))], intent, |keys| {
+            work(&mut Call { keys, args: args.clone(), client })
+        })
     }
+
+    /// The same if the command has words beyond `last`. A single member needs no lock.
+    #[inline]
+    pub fn atomically_beyond(
+        &mut self,
+        last: usize,
+        intent: Intent,
+        mut work: impl FnMut(&mut Call) -> Result,
+    ) -> Result {
+        if self.args.len() > last + 1 { self.atomically(intent, work) } else { work(self) }
+    }
+
+    /// Counts the answers of a batch in the metrics, and returns how many were true.
+    #[inline]
+    pub fn tally_answers(&mut self, operation: Operation) -> usize {
+        let Conversation { answers, tally, .. } = &mut *self.client;
+        answers
+            .drain(..)
+            .inspect(|&answer| tally.record(operation, answer))
+            .filter(|&it| it)
+            .count()
+    }
+}
+
+/// For a command that needs no data.
+pub struct Visit<'a, 'store> {
+    /// The command's name is word 0.
+    pub args: Args<'a>,
+    pub out: &'a mut Sink,
+    pub peer: &'a mut Peer,
+    pub watch: &'a mut Watch,
+    pub server: &'a Shared,
+    /// `None` during the load.
+    pub keys: Option<&'a mut Keys<'store>>,
 }

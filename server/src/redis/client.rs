@@ -1,21 +1,23 @@
 //! Takes a connection's commands in order, and decides whether each is run, queued or refused.
 
-use eraset_store::Session;
-use eraset_store::keyspace::{self, Keys};
-use smallvec::SmallVec;
+use std::mem;
 
-use super::call::SLICE;
+use eraset_store::Session;
+use eraset_store::keyspace::{Attempt, Keys, Watch};
+
+use super::dispatcher;
 use super::error::{Error, Result};
-use super::held::Held;
-use super::host::Host;
-use super::peer::Peer;
-use super::protocol::{Args, RUN, Reader, Trust, Version, Violation, is};
-use super::runner::Runner;
-use super::table::{Action, Command, Control, Layout};
+use super::peer::{Conversation, Peer};
+use super::pending::Pending;
+use super::protocol::{Args, Reader, Version, Violation};
+use super::table::{Action, Command, Control, Flag};
 use super::transaction::Transaction;
 use crate::error::Code;
-use crate::metrics::Operation;
 use crate::reply_budget::SMALL;
+use crate::state::Shared;
+
+/// How much a connection does before the worker's others have their turn, in the store's steps.
+const TURN_STEPS: usize = 4096;
 
 /// Why a client has stopped running commands.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,294 +30,310 @@ pub enum Pause {
     Load,
     /// The next reply is large, and the budget for replies is spent.
     Room,
+    /// The next command waits for its [`Attempt`] to be ready, or for a thread for long work.
+    Blocked,
     /// The connection is to be closed.
     End,
 }
 
-/// What came of one attempt at a command.
-enum Step {
-    Done,
-    /// It is to be tried again after this pause.
-    Again(Pause),
-}
-
-pub struct Client<'a> {
-    host: &'a Host,
-    runner: Runner<'a>,
-    pub held: Held,
-    transaction: Option<Transaction>,
+pub struct Client {
+    pub conversation: Conversation,
+    pub pending: Pending,
+    pub attempt: Attempt,
+    transaction: Transaction,
     /// Why commands for data are refused in this turn.
     not_leading: Option<Error>,
     /// Set once a wait has run out, so that the rest of the pipeline is refused without more.
     pub impatient: bool,
-    has_quit: bool,
-    lookups: Vec<keyspace::Result<bool>>,
 }
 
-impl<'a> Client<'a> {
-    pub fn new(host: &'a Host, id: u64) -> Self {
+impl Client {
+    pub fn new(id: u64, server: &Shared) -> Self {
         Self {
-            host,
-            runner: Runner::new(host, Peer::new(id, host)),
-            held: Held::default(),
-            transaction: None,
+            conversation: Conversation::new(id, server),
+            pending: Pending::default(),
+            attempt: Attempt::default(),
+            transaction: Transaction::default(),
             not_leading: None,
             impatient: false,
-            has_quit: false,
-            lookups: Vec::new(),
         }
     }
 
-    /// The memory in queued commands.
+    /// The memory in queued commands and watched keys.
     pub fn queued_bytes(&self) -> usize {
-        self.transaction.as_ref().map_or(0, Transaction::bytes)
-    }
-
-    /// Whether the output ends in half a reply.
-    pub fn is_mid_command(&self) -> bool {
-        self.runner.progress.unfinished
+        self.transaction.bytes() + self.conversation.watch.bytes()
     }
 
     /// Runs commands for one turn. There is no session during the load.
-    pub fn serve(&mut self, reader: &mut Reader, mut session: Option<&mut Session>) -> Pause {
-        self.not_leading = self.held.enter(self.host).err();
-        let full = self.held.out.bytes.len() + SMALL;
-        let mut words = 0;
+    pub fn serve(
+        &mut self,
+        server: &Shared,
+        reader: &mut Reader,
+        mut session: Option<&mut Session>,
+    ) -> Pause {
+        self.not_leading = self.pending.enter(server).err();
+        let (full, mut steps) = (self.conversation.out.bytes.len() + SMALL, 0);
         loop {
-            if let Err(violation) = reader.advance(self.runner.peer.trust) {
-                return self.turn_away(violation);
+            if let Err(violation) = reader.advance(self.conversation.peer.trust) {
+                return self.turn_away(server, violation);
             }
             if reader.run().len() == 0 {
                 self.impatient = false;
                 return Pause::Input;
             }
-            if reader.run().len() > 1
-                && self.runs_data_at_once()
-                && let Some(session) = &mut session
-            {
-                let answered = self.look_up(reader.run(), &mut session.keys());
-                reader.take(answered);
-                words += 3 * answered;
-                prefetch(reader.run(), &mut session.keys());
+            if let Some(session) = session.as_deref_mut().filter(|_| reader.run().len() > 1) {
+                steps += self.read_ahead(reader, session);
             }
             loop {
-                if words >= 4 * SLICE || self.held.out.bytes.len() >= full {
+                let Some(args) = reader.run().next() else { break };
+                if steps >= TURN_STEPS || self.conversation.out.bytes.len() >= full {
                     return Pause::Turn;
                 }
-                let Some(args) = reader.run().next() else { break };
-                words += args.len();
-                if let Step::Again(pause) = self.command(args, session.as_deref_mut()) {
+                if let Some(pause) = self.command(server, args, session.as_deref_mut()) {
                     return pause;
                 }
+                steps += 1 + self.attempt.steps();
                 reader.take(1);
-                if self.has_quit {
-                    return Pause::End;
-                }
             }
         }
     }
 
-    fn turn_away(&mut self, violation: Violation) -> Pause {
+    /// Runs only the next command, whose attempt is long.
+    pub fn serve_long(
+        &mut self,
+        server: &Shared,
+        reader: &mut Reader,
+        session: &mut Session,
+    ) -> Pause {
+        self.not_leading = self.pending.enter(server).err();
+        let args = reader.run().next().expect("the blocked command is still there");
+        self.command(server, args, Some(session)).unwrap_or_else(|| {
+            reader.take(1);
+            Pause::Turn
+        })
+    }
+
+    /// Answers the lookups that the run begins with, and fetches ahead for the rest. Returns its steps.
+    fn read_ahead(&mut self, reader: &mut Reader, session: &mut Session) -> usize {
+        let (client, mut answered) = (&mut self.conversation, 0);
+        if self.not_leading.is_some() || self.attempt.is_pending() {
+            return 0;
+        }
+        if !self.transaction.is_open {
+            // A lookup that is blocked is left over, and gets an attempt of its own.
+            let start = client.out.bytes.len();
+            session.attempt(&mut Attempt::default(), |keys| {
+                answered = dispatcher::run_lookups(client, reader.run(), keys);
+            });
+            if answered > 0 {
+                self.pending.claim(start..client.out.bytes.len(), answered, false);
+                reader.take(answered);
+            }
+        }
+        if reader.run().len() > 1 {
+            dispatcher::prefetch(&client.peer, reader.run(), &mut session.keys());
+        }
+        4 * answered
+    }
+
+    fn turn_away(&mut self, server: &Shared, violation: Violation) -> Pause {
         if violation == Violation::Web {
-            self.host.metrics.count_error(Code::ForbiddenOrigin);
+            server.metrics.count_error(Code::ForbiddenOrigin);
             tracing::debug!("closed a connection that spoke HTTP or TLS to the Redis port");
         } else {
-            self.host.refuse(&violation.into(), &mut self.held.out);
+            self.conversation.refuse(&violation.into());
         }
         Pause::End
     }
 
-    fn runs_data_at_once(&self) -> bool {
-        self.runner.peer.trust == Trust::Known
-            && self.transaction.is_none()
-            && self.not_leading.is_none()
-            && !self.is_mid_command()
-    }
-
-    /// Answers the `SISMEMBER`s that a run starts with, all in one call. Returns their number.
-    fn look_up<'b>(&mut self, run: impl Iterator<Item = Args<'b>>, keys: &mut Keys) -> usize {
-        const NAME: &str = "sismember";
-
-        let lookups = run.take_while(|args| args.len() == 3 && is(args.at(0), NAME));
-        let lookups: SmallVec<[_; RUN]> = lookups.map(|args| (args.at(1), args.at(2))).collect();
-        if lookups.is_empty() {
-            return 0;
-        }
-        keys.contains_each(&lookups, &mut self.lookups);
-
-        let (start, mut answers) = (self.held.out.bytes.len(), SmallVec::<[_; RUN]>::new());
-        for outcome in self.lookups.drain(..) {
-            match outcome {
-                Ok(present) => {
-                    self.held.out.flag(present);
-                    answers.push(present);
-                }
-                Err(error) => self.host.refuse(&error.into(), &mut self.held.out),
-            }
-        }
-        self.held.claim(start, lookups.len(), false);
-        self.host.operations.record(Operation::Contains, &answers);
-        let command = Command::named(NAME.as_bytes()).expect("it is in the table");
-        self.host.commands.add(command.index(), lookups.len());
-        lookups.len()
-    }
-
-    fn command(&mut self, args: Args, session: Option<&mut Session>) -> Step {
-        let command = match self.admit(&args, session.is_some()) {
+    /// Returns a pause if the command is to be tried again after it, or is the last.
+    fn command(
+        &mut self,
+        server: &Shared,
+        args: Args,
+        session: Option<&mut Session>,
+    ) -> Option<Pause> {
+        let command = match Command::of(&args) {
             Ok(command) => command,
-            Err(step) => return step,
+            Err(error) => return self.reject(None, &error),
         };
-        let outcome = match (command.action, &mut self.transaction) {
-            (Action::Control(control), _) => self.control(control, session).map(|()| Step::Done),
-            (_, Some(transaction)) => {
-                transaction.queue(command, args);
-                self.held.out.status("QUEUED");
-                return Step::Done;
-            }
-            (_, None) => self.run(command, args, session),
-        };
-        match outcome {
-            Ok(Step::Done) => {}
-            Ok(again) => return again,
-            Err(error) => self.host.refuse(&error, &mut self.held.out),
+        if let Err((error, wait)) = self.admit(server, command, &args, session.is_some()) {
+            self.attempt = Attempt::default();
+            return wait.filter(|_| !self.impatient).or_else(|| self.reject(Some(command), &error));
         }
-        self.host.commands.add(command.index(), 1);
-        Step::Done
+        match (command.action, self.transaction.is_open) {
+            (Action::Control(Control::Exec), true) if !self.transaction.is_spoiled => {}
+            (Action::Control(Control::Watch), false) => {}
+            (Action::Control(control), _) => return self.control(server, command, control),
+            (_, true) => {
+                self.transaction.queue(command, args);
+                self.conversation.out.status("QUEUED");
+                return None;
+            }
+            (_, false) => {}
+        }
+        self.run(server, command, args, session)
     }
 
-    /// Finds the command, unless it is refused or has to wait.
-    fn admit(&mut self, args: &Args, loaded: bool) -> std::result::Result<&'static Command, Step> {
-        let command = Command::of(args).map_err(|error| self.reject(None, error))?;
-        if self.is_mid_command() {
-            return Ok(command);
-        }
-        let is_exec = matches!(command.action, Action::Control(Control::Exec));
-        let has_data = match &self.transaction {
-            Some(transaction) if is_exec => transaction.has_data() && !transaction.spoiled,
-            _ => command.effect().is_some(),
-        };
-        let (error, wait) = if !command.takes(args.len()) {
-            (Error::arity(command.name), None)
-        } else if self.runner.peer.trust == Trust::Stranger && command.needs_token() {
-            (Error::NO_TOKEN, None)
-        } else if !loaded && (has_data || is_exec) {
-            (Error::LOADING, Some(Pause::Load))
-        } else if has_data && let Some(refusal) = &self.not_leading {
-            (refusal.clone(), None)
-        } else if self.host.replies.is_spent() && writes_and_reads(command, args) {
-            (Error::NO_ROOM, Some(Pause::Room))
+    /// Fails if the command is refused, or else has to wait for the pause that comes with the error.
+    #[inline]
+    fn admit(
+        &self,
+        server: &Shared,
+        command: &Command,
+        args: &Args,
+        is_loaded: bool,
+    ) -> std::result::Result<(), (Error, Option<Pause>)> {
+        dispatcher::check(&self.conversation.peer, command, args).map_err(|error| (error, None))?;
+        let (needs_data, writes) = self.effects(command);
+        let refusal = self.not_leading.as_ref().filter(|_| needs_data);
+        if !is_loaded && (needs_data || command.is_exec()) {
+            Err((Error::LOADING, Some(Pause::Load)))
+        } else if let Some(refusal) = refusal.or(self.pending.bars_writes().filter(|_| writes)) {
+            Err((refusal.clone(), None))
+        } else if command.fetches(args) && server.replies.is_spent() {
+            Err((Error::NO_ROOM, Some(Pause::Room)))
         } else {
-            return Ok(command);
-        };
-        Err(match wait {
-            Some(pause) if !self.impatient => Step::Again(pause),
-            _ => self.reject(Some(command), error),
-        })
+            Ok(())
+        }
+    }
+
+    /// Whether the command needs data, and whether it writes.
+    #[inline]
+    fn effects(&self, command: &Command) -> (bool, bool) {
+        if !command.is_exec() {
+            return (command.needs_data(), command.is(Flag::Write));
+        }
+        let runs = !self.transaction.is_spoiled;
+        (runs && self.transaction.has_data(), runs && self.transaction.has(Flag::Write))
     }
 
     /// Refuses a command before it is run or queued, which dooms a transaction.
     #[cold]
-    fn reject(&mut self, command: Option<&Command>, mut error: Error) -> Step {
-        if command.is_some_and(|command| matches!(command.action, Action::Control(Control::Exec))) {
-            (self.transaction, error) = (None, error.aborting());
-        } else if let Some(transaction) = &mut self.transaction {
-            transaction.spoiled = true;
+    fn reject(&mut self, command: Option<&Command>, error: &Error) -> Option<Pause> {
+        if command.is_some_and(Command::is_exec) {
+            self.end_transaction();
+            self.pending.refuse(&mut self.conversation, &error.clone().aborting());
+        } else {
+            self.transaction.is_spoiled = self.transaction.is_open;
+            self.pending.refuse(&mut self.conversation, error);
         }
-        self.host.refuse(&error, &mut self.held.out);
-        Step::Done
+        None
     }
 
     fn run(
         &mut self,
+        server: &Shared,
         command: &Command,
         args: Args,
-        session: Option<&mut Session>,
-    ) -> Result<Step> {
-        let Self { runner, held, host, .. } = self;
-        let start =
-            if runner.progress.unfinished { runner.progress.start } else { held.out.bytes.len() };
-        let mut keys = session.map(Session::keys);
-        if let Err(error) = runner.step(command, args, keys.as_mut(), &mut held.out) {
-            if command.effect().is_none() || error.code == Code::OutcomeUnknown {
-                return Err(error);
-            }
-            // A refusal can tell of the data too, as when a counter turns out to be text.
-            host.refuse(&error, &mut held.out);
-            held.claim(start, 1, false);
-            return Ok(Step::Done);
-        }
-
-        let length = held.out.bytes.len() - start;
-        let is_too_long = length > SMALL && length > host.longest_reply();
-        if (is_too_long || !host.replies.admits(length))
-            && command.effect().is_some()
-            && !command.writes()
-        {
-            runner.abandon(start, &mut held.out);
-            return match (is_too_long, self.impatient) {
-                (true, _) => Err(runner.reply_too_long()),
-                (false, true) => Err(Error::NO_ROOM),
-                (false, false) => Ok(Step::Again(Pause::Room)),
-            };
-        }
-        if runner.progress.unfinished {
-            return Ok(Step::Again(Pause::Turn));
-        }
-        if command.effect().is_some() {
-            held.claim(start, 1, command.writes());
-        }
-        Ok(Step::Done)
-    }
-
-    fn control(&mut self, control: Control, session: Option<&mut Session>) -> Result {
-        let Self { runner, held, host, transaction, .. } = self;
-        match (control, transaction.take()) {
-            (Control::Multi, None) => *transaction = Some(Transaction::default()),
-            (Control::Multi, open) => {
-                *transaction = open;
-                return Err(Error::new("MULTI calls can not be nested"));
-            }
-            (Control::Discard, None) => return Err(Error::new("DISCARD without MULTI")),
-            (Control::Discard, Some(_)) => {}
-            (Control::Exec, None) => return Err(Error::new("EXEC without MULTI")),
-            (Control::Exec, Some(queued)) if queued.spoiled => return Err(Error::SPOILED),
-            (Control::Exec, Some(queued)) => {
-                let (session, start) = (session.ok_or(Error::LOADING)?, held.out.bytes.len());
-                session.transaction(|keys| queued.run(runner, keys, &mut held.out))?;
-                if queued.has_data() {
-                    held.claim(start, 1, queued.writes());
+        mut session: Option<&mut Session>,
+    ) -> Option<Pause> {
+        let Self { conversation: client, attempt, transaction, .. } = self;
+        let (start, subtotal) = (client.out.begin(), client.tally.subtotal());
+        let outcome = loop {
+            let was_long = attempt.is_long();
+            let mut perform = |keys: Option<&mut Keys>| match (command.action, keys) {
+                (Action::Control(control), Some(keys)) => {
+                    client.tally.commands.push(command.index());
+                    match control {
+                        Control::Exec => transaction.run(server, client, keys),
+                        _ => watch(client, args.from(1), keys),
+                    }
                 }
-                return Ok(());
+                (_, keys) => dispatcher::run(server, client, command, args.clone(), keys),
+            };
+            let outcome = match &mut session {
+                Some(session) => session.attempt(attempt, |keys| perform(Some(keys))),
+                None => Some(perform(None)),
+            };
+            let lacks_room =
+                matches!(&outcome, Some(Err(error)) if error.code == Code::Busy) && !self.impatient;
+            if let Some(outcome) = outcome.filter(|_| !lacks_room) {
+                break outcome;
             }
-            (Control::Quit, _) => self.has_quit = true,
-            (Control::Reset, _) => {
-                runner.peer = Peer::new(runner.peer.id, host);
-                held.out.version = Version::Two;
-                held.out.status("RESET");
-                return Ok(());
+            client.out.bytes.truncate(start);
+            client.tally.go_back_to(subtotal);
+            if lacks_room {
+                return Some(Pause::Room);
+            } else if attempt.is_long() != was_long || !attempt.is_ready() {
+                return Some(Pause::Blocked);
             }
+        };
+
+        let (needs_data, writes) = self.effects(command);
+        if let Err(error) = &outcome {
+            self.pending.refuse(&mut self.conversation, error);
         }
-        held.out.ok();
-        Ok(())
+        // A refusal can tell of the data too, as when a counter turns out to be text.
+        if needs_data {
+            self.pending.claim(
+                start..self.conversation.out.bytes.len(),
+                1,
+                writes && outcome.is_ok(),
+            );
+        }
+        if command.is_exec() {
+            self.end_transaction();
+        }
+        None
+    }
+
+    fn end_transaction(&mut self) {
+        self.transaction.close();
+        self.conversation.watch = Watch::default();
+    }
+
+    /// What needs no store of the commands that a transaction does not queue.
+    fn control(&mut self, server: &Shared, command: &Command, control: Control) -> Option<Pause> {
+        self.conversation.tally.commands.push(command.index());
+        let outcome = match (control, self.transaction.is_open) {
+            (Control::Multi, true) => Err(Error::new("MULTI calls can not be nested")),
+            (Control::Watch, _) => Err(Error::new("WATCH inside MULTI is not allowed")),
+            (Control::Discard, false) => Err(Error::new("DISCARD without MULTI")),
+            (Control::Exec, false) => Err(Error::new("EXEC without MULTI")),
+            (Control::Multi, false) => {
+                self.transaction.is_open = true;
+                Ok(())
+            }
+            (Control::Discard, true) => {
+                self.end_transaction();
+                Ok(())
+            }
+            (Control::Exec, true) => {
+                self.end_transaction();
+                Err(Error::SPOILED)
+            }
+            (Control::Quit, _) => Ok(()),
+            (Control::Reset, _) => {
+                self.end_transaction();
+                let Conversation { peer, out, .. } = &mut self.conversation;
+                (*peer, out.version) = (Peer::new(peer.id, server), Version::Two);
+                out.status("RESET");
+                return None;
+            }
+        };
+        match outcome {
+            Ok(()) => self.conversation.out.ok(),
+            Err(error) => self.conversation.refuse(&error),
+        }
+        (control == Control::Quit).then_some(Pause::End)
+    }
+
+    /// Gives back the memory that an idle connection has no use for.
+    pub fn rest(&mut self) {
+        const KEPT: usize = 1024;
+
+        let Conversation { answers, tally, .. } = &mut self.conversation;
+        if answers.capacity().max(tally.commands.capacity()).max(tally.errors.capacity()) > KEPT {
+            drop((mem::take(answers), mem::take(tally)));
+        }
     }
 }
 
-/// Starts the cache misses of a run's commands, so that they overlap.
-fn prefetch<'a>(run: impl ExactSizeIterator<Item = Args<'a>>, keys: &mut Keys) {
-    if run.len() > 1 {
-        keys.prefetch(run.filter_map(|args| match Command::named(args.at(0))?.layout {
-            Layout::Member => Some((args.get(1), args.get(2)?)),
-            Layout::String | Layout::Key | Layout::Keys => Some((None, args.get(1)?)),
-            _ => None,
-        }));
-    }
-}
-
-/// Whether a command may have a large reply that, unlike a read's, could not be made again.
-fn writes_and_reads(command: &Command, args: &Args) -> bool {
-    match command.name {
-        "exec" | "spop" | "getset" | "getdel" | "getex" => true,
-        "set" => args.from(3).any(|option| is(option, "get")),
-        _ => false,
-    }
+fn watch(client: &mut Conversation, mut names: Args, keys: &mut Keys) -> Result {
+    keys.spend(names.len())?;
+    keys.select(client.peer.database)?;
+    names.try_for_each(|name| keys.watch(&mut client.watch, name))?;
+    client.out.ok();
+    Ok(())
 }

@@ -3,23 +3,26 @@
 //! Many clients write a whole pipeline before they read. So while replies wait, the connection
 //! reads on, and keeps the smaller of the two backlogs growing: commands, or their replies.
 
-use std::io;
+use std::future::poll_fn;
 use std::pin::pin;
+use std::task::{Context, Poll};
 use std::time::Duration;
+use std::{io, mem};
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt, copy, sink};
 use tokio::net::TcpStream;
 use tokio::sync::watch;
-use tokio::task::yield_now;
+use tokio::task::{spawn_blocking, yield_now};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::client::{Client, Pause};
 use super::error::Error;
 use super::host::Host;
-use super::outbox::Outbox;
+use super::outbox::{self, Outbox};
 use super::protocol::{LONGEST_COMMAND, Reader};
 use crate::body_budget::Share;
 use crate::error::Code;
+use crate::metrics::Operation;
 use crate::reply_budget::SMALL;
 use crate::session;
 
@@ -41,7 +44,7 @@ pub async fn serve(
         host,
         stream,
         reader: Reader::default(),
-        client: Client::new(host, open.id),
+        client: Client::new(open.id, host),
         outbox: Outbox::default(),
         input: Payment { share: host.bodies.share(), paid: 0 },
         waiting: None,
@@ -63,7 +66,7 @@ struct Connection<'a> {
     host: &'a Host,
     stream: TcpStream,
     reader: Reader,
-    client: Client<'a>,
+    client: Client,
     outbox: Outbox,
     input: Payment<'a>,
     /// Since when the client has kept us waiting, and the input that it had sent by then.
@@ -100,60 +103,118 @@ impl Connection<'_> {
             {
                 // The common wait, which has no deadline and sets no timer.
                 self.waiting = None;
+                self.rest();
                 tokio::select! {
                     biased;
-                    read = self.stream.read_buf(self.reader.room()) => self.ended = read? == 0,
+                    read = poll_fn(|cx| self.poll_input(cx)) => self.ended = read? == 0,
                     _ = &mut shutdown => return Ok(()),
                 }
             } else if let Err(error) = self.wait(held, needs_input).await? {
-                self.host.refuse(&error, &mut self.client.held.out);
-                self.outbox.push(&mut self.client.held.out.bytes);
+                self.client.conversation.refuse(&error);
+                self.count();
+                self.outbox.push(&mut self.client.conversation.out.bytes);
                 return Ok(());
             }
         }
     }
 
+    /// Gives back the buffers, which are all empty.
+    fn rest(&mut self) {
+        self.reader.tidy();
+        self.host.take_reader(&mut self.reader);
+        self.outbox.rest();
+        outbox::release(&mut self.client.conversation.out.bytes);
+        self.client.rest();
+    }
+
+    /// Reads into a borrowed buffer, and keeps that only if something came.
+    fn poll_input(&mut self, cx: &mut Context) -> Poll<io::Result<usize>> {
+        self.reader = self.host.lend_reader();
+        let read = pin!(self.stream.read_buf(self.reader.room())).poll(cx);
+        if read.is_pending() {
+            self.host.take_reader(&mut self.reader);
+        }
+        read
+    }
+
     /// Runs commands and releases their replies, until only the client can bring progress.
     async fn work(&mut self) -> io::Result<Pause> {
-        while self.client.is_mid_command() || !self.is_backed_up() {
-            let before = self.client.held.out.bytes.len();
+        // Others may be waiting behind a blocked command, so nothing may delay it.
+        while self.client.attempt.is_pending() || !self.is_backed_up() {
+            let before = self.client.conversation.out.bytes.len();
             let pause = match self.host.data.get() {
+                Some(_) if self.client.attempt.is_long() => Box::pin(self.serve_long()).await?,
                 Some(data) => {
                     session::open(&data.store);
-                    session::with(|session| self.client.serve(&mut self.reader, Some(session)))
+                    session::with(|session| {
+                        self.client.serve(self.host, &mut self.reader, Some(session))
+                    })
                 }
-                None => self.client.serve(&mut self.reader, None),
+                None => self.client.serve(self.host, &mut self.reader, None),
             };
-            let replies = self.client.held.out.bytes.len();
+            let replies = self.client.conversation.out.begin();
             if replies > before {
                 self.waiting = None;
             }
             // One sync covers all the commands that have arrived.
             let goes_on = match pause {
-                Pause::Turn => self.client.is_mid_command() || replies < SMALL,
+                Pause::Turn => replies < SMALL,
                 Pause::Input => (1..SMALL).contains(&replies) && self.read_what_is_there()?,
                 _ => false,
             };
             let hold = self.host.replies.hold(replies);
+            self.count();
             if goes_on {
                 yield_now().await;
                 continue;
             }
-            self.client.held.settle(self.host).await;
-            self.outbox.push(&mut self.client.held.out.bytes);
+            self.client.pending.settle(self.host, &mut self.client.conversation).await;
+            self.count();
+            self.outbox.push(&mut self.client.conversation.out.bytes);
             self.outbox.send(&self.stream, self.host)?;
             drop(hold);
             match pause {
                 Pause::Input | Pause::End => {
+                    if !self.reader.has_more() {
+                        self.client.pending.end_pipeline();
+                    }
                     self.reader.tidy();
                     return Ok(pause);
                 }
                 Pause::Turn => yield_now().await,
+                Pause::Blocked => self.client.attempt.ready().await,
                 Pause::Load => self.client.impatient = self.host.loaded().await.is_err(),
                 Pause::Room => self.client.impatient = !self.wait_for_room().await?,
             }
         }
         Ok(Pause::Turn)
+    }
+
+    /// Runs the next command on a thread of its own, while the worker serves the others.
+    async fn serve_long(&mut self) -> io::Result<Pause> {
+        let (server, mut reader) = (self.host.shared().clone(), mem::take(&mut self.reader));
+        let mut client = mem::replace(&mut self.client, Client::new(0, &server));
+        let job = spawn_blocking(move || {
+            let pause = client.serve_long(&server, &mut reader, &mut server.store().session());
+            (client, reader, pause)
+        });
+        let pause;
+        (self.client, self.reader, pause) = job.await?;
+        Ok(pause)
+    }
+
+    /// Adds to the metrics what the commands have done since the last time.
+    fn count(&mut self) {
+        let (host, tally) = (self.host, &mut self.client.conversation.tally);
+        for (operation, counts) in Operation::ALL.into_iter().zip(mem::take(&mut tally.operations))
+        {
+            host.operations.add(operation, counts.map(u64::from));
+        }
+        tally.commands.drain(..).for_each(|command| host.commands.add(command.into(), 1));
+        for code in tally.errors.drain(..) {
+            host.metrics.count_error(code);
+            host.metrics.redis.errors.add(1);
+        }
     }
 
     fn is_backed_up(&self) -> bool {

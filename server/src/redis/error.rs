@@ -23,6 +23,9 @@ impl Error {
     pub const NOT_AN_INTEGER: Self =
         Self::fixed(Code::BadRequest, "ERR value is not an integer or out of range");
     pub const BAD_CURSOR: Self = Self::fixed(Code::BadCursor, "ERR invalid cursor");
+    pub const NO_DATABASE: Self = Self::fixed(Code::BadRequest, "ERR DB index is out of range");
+    pub const SAME_OBJECT: Self =
+        Self::fixed(Code::BadRequest, "ERR source and destination objects are the same");
     pub const NO_PROTOCOL: Self =
         Self::fixed(Code::BadRequest, "NOPROTO unsupported protocol version");
     pub const NO_TOKEN: Self = Self::fixed(Code::Unauthorized, "NOAUTH Authentication required.");
@@ -69,6 +72,29 @@ impl Error {
         Self::new(format_args!("wrong number of arguments for '{command}' command"))
     }
 
+    /// Whether clients answer it by sending their whole pipeline again.
+    pub fn invites_repeat(&self) -> bool {
+        matches!(self.code, Code::NoLeader | Code::Loading | Code::Busy)
+    }
+
+    /// Such an error, for a pipeline in which a write may have happened.
+    pub fn not_to_repeat(&self) -> Self {
+        let reason = match self.code {
+            Code::NoLeader => "the leader was lost",
+            Code::Loading => "the data is loading",
+            _ => "the server is busy",
+        };
+        let text = format!(
+            "ERR this command had no effect, as {reason}, but writes in its pipeline may have"
+        );
+        Self { code: self.code, text: text.into() }
+    }
+
+    /// This error, as the reason why the reply to a write is not given.
+    pub fn after_write(self) -> Self {
+        if self.invites_repeat() { self } else { Self::of(Code::OutcomeUnknown, self.text) }
+    }
+
     /// This error, as the reason why a transaction was not run.
     pub fn aborting(self) -> Self {
         let reason = self.text.strip_prefix("ERR ").unwrap_or(&self.text);
@@ -91,6 +117,9 @@ impl From<keyspace::Error> for Error {
             NotAnInteger => Self::NOT_AN_INTEGER,
             Overflow => Self::new("increment or decrement would overflow"),
             BadCursor => Self::BAD_CURSOR,
+            NoSuchDatabase => Self::NO_DATABASE,
+            // No client sees it: the command is run again.
+            Blocked => Self::fixed(Code::Conflict, "ERR blocked"),
             Refused(WriteError::Disk(error)) => error.into(),
             Refused(error @ WriteError::Memory { .. }) => Self::of(Code::MemoryFull, error),
             Refused(error) => Self::of(Code::TooLarge, error),
@@ -128,15 +157,6 @@ pub fn number(word: &[u8]) -> Result<i64> {
 pub fn integer_from(word: &[u8], least: i64, complaint: &str) -> Result<usize> {
     let number = integer(word).filter(|&number| number >= least);
     number.map(|number| number as usize).ok_or_else(|| Error::new(complaint))
-}
-
-/// Checks that a word names database 0, the only one.
-pub fn database(word: &[u8]) -> Result {
-    match i32::try_from(number(word)?) {
-        Ok(0) => Ok(()),
-        Ok(_) => Err(Error::new("DB index is out of range")),
-        Err(_) => Err(out_of_range(i32::MIN.into(), i32::MAX.into())),
-    }
 }
 
 pub fn out_of_range(least: i64, most: i64) -> Error {

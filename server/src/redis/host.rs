@@ -1,45 +1,45 @@
-//! The server, as the Redis connections of one worker see it.
+//! The server, as Redis connections see it.
 
+use std::cell::RefCell;
+use std::mem;
 use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
 
 use super::error::Error;
-use super::protocol::Writer;
+use super::protocol::Reader;
 use crate::metrics::redis::CommandMeter;
-use crate::state::Context;
+use crate::state::{Context, Shared};
 
 /// A reply may be this long even if the budget for all replies is smaller.
 const LONGEST_REPLY: usize = 64 << 20;
+/// How many readers a worker keeps for its connections to borrow.
+const SPARE_READERS: usize = 64;
 
+/// What the connections of one worker share.
 pub struct Host {
     context: Rc<Context>,
     pub commands: Arc<CommandMeter>,
+    /// A connection has a buffer for input only while it has input.
+    spare_readers: RefCell<Vec<Reader>>,
 }
 
 impl Host {
     pub fn new(context: Rc<Context>, commands: impl Iterator<Item = &'static str>) -> Self {
-        Self { commands: context.metrics.redis.command_meter(commands), context }
+        let commands = context.metrics.redis.command_meter(commands);
+        Self { commands, context, spare_readers: RefCell::default() }
     }
 
-    pub fn wants_token(&self) -> bool {
-        self.config.token.is_some()
+    pub fn lend_reader(&self) -> Reader {
+        self.spare_readers.borrow_mut().pop().unwrap_or_default()
     }
 
-    /// Why commands for data are refused, on a cluster's node that is not the leader.
-    pub fn not_leading(&self) -> Option<Error> {
-        self.data.get()?.tenure().err().map(Error::from)
-    }
-
-    pub fn longest_reply(&self) -> usize {
-        LONGEST_REPLY.max(self.config.max_reply_memory as usize)
-    }
-
-    /// Replies with an error, and counts it.
-    pub fn refuse(&self, error: &Error, out: &mut Writer) {
-        self.metrics.count_error(error.code);
-        self.metrics.redis.errors.add(1);
-        out.error(&error.text);
+    /// It has nothing left to read.
+    pub fn take_reader(&self, reader: &mut Reader) {
+        let (reader, mut spare) = (mem::take(reader), self.spare_readers.borrow_mut());
+        if spare.len() < SPARE_READERS {
+            spare.push(reader);
+        }
     }
 }
 
@@ -48,5 +48,25 @@ impl Deref for Host {
 
     fn deref(&self) -> &Context {
         &self.context
+    }
+}
+
+impl Shared {
+    pub(super) fn wants_token(&self) -> bool {
+        self.config.token.is_some()
+    }
+
+    /// Why commands for data are refused, on a cluster's node that is not the leader.
+    pub(super) fn not_leading(&self) -> Option<Error> {
+        self.data.get()?.tenure().err().map(Error::from)
+    }
+
+    pub(super) fn longest_reply(&self) -> usize {
+        LONGEST_REPLY.max(self.config.max_reply_memory as usize)
+    }
+
+    /// Whether an acknowledged write is on a disk.
+    pub(super) fn is_durable(&self) -> Option<bool> {
+        self.data.get().map(|data| data.store.is_durable() || data.node.is_some())
     }
 }

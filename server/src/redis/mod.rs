@@ -1,22 +1,24 @@
 //! The Redis protocol.
 //!
-//! A [`connection`] moves bytes and keeps deadlines. Its [`client`] runs the commands that the
-//! [`protocol`] has found, without ever waiting, and says why it has stopped. The [`table`] leads
-//! from a name to a function in [`commands`], which calls the store.
+//! A [`connection`] moves bytes and keeps deadlines. Its [`client`] takes the commands that the
+//! [`protocol`] has found, without ever waiting, and says why it has stopped. Every command, alone or
+//! in a [`transaction`], passes the [`dispatcher`], which reads its row of the [`table`] and calls a
+//! function in [`commands`]. That calls the store, and writes to the [`sink`].
 
 mod call;
 mod client;
 mod commands;
 mod connection;
-mod describe;
+mod dispatcher;
 mod error;
-mod held;
 mod host;
 mod outbox;
 mod peer;
+mod pending;
 mod protocol;
-mod runner;
+mod sink;
 mod table;
+mod tally;
 mod transaction;
 
 use std::rc::Rc;

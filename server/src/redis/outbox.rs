@@ -19,6 +19,11 @@ impl Outbox {
         self.bytes.len() - self.sent
     }
 
+    /// All has been sent.
+    pub fn rest(&mut self) {
+        release(&mut self.bytes);
+    }
+
     /// Takes `replies`, and leaves an empty buffer in their place.
     pub fn push(&mut self, replies: &mut Vec<u8>) {
         if self.bytes.is_empty() {
@@ -50,6 +55,13 @@ impl Outbox {
         }
         self.hold = Some(server.replies.hold(self.bytes.len()));
         Ok(written > 0)
+    }
+}
+
+/// Frees an empty buffer, unless it is small enough for an idle connection to keep.
+pub fn release(buffer: &mut Vec<u8>) {
+    if buffer.capacity() > 4 << 10 {
+        *buffer = Vec::new();
     }
 }
 

@@ -1,32 +1,51 @@
-//! What a client has said about itself, and what a command that needs no data works with.
+//! What a connection's commands work on besides the store.
 
-use eraset_store::keyspace::Keys;
+use eraset_store::keyspace::Watch;
 
-use super::host::Host;
-use super::protocol::{Args, Trust, Writer};
+use super::error::Error;
+use super::protocol::Trust;
+use super::sink::Sink;
+use super::tally::Tally;
+use crate::state::Shared;
 
 /// The Redis whose replies these follow. Clients choose their commands by it.
 pub const REDIS_VERSION: &str = "7.2.0";
 
+/// What a client has said about itself.
+#[derive(Clone)]
 pub struct Peer {
     pub id: u64,
     pub name: Box<str>,
     pub trust: Trust,
+    pub database: u32,
 }
 
 impl Peer {
-    pub fn new(id: u64, host: &Host) -> Self {
-        let trust = if host.wants_token() { Trust::Stranger } else { Trust::Known };
-        Self { id, name: Box::default(), trust }
+    pub fn new(id: u64, server: &Shared) -> Self {
+        let trust = if server.wants_token() { Trust::Stranger } else { Trust::Known };
+        Self { id, name: Box::default(), trust, database: 0 }
     }
 }
 
-pub struct Visit<'a, 'store> {
-    /// The command's name is word 0.
-    pub args: Args<'a>,
-    pub out: &'a mut Writer,
-    pub peer: &'a mut Peer,
-    pub host: &'a Host,
-    /// `None` during the load.
-    pub keys: Option<&'a mut Keys<'store>>,
+pub struct Conversation {
+    pub peer: Peer,
+    pub out: Sink,
+    pub tally: Tally,
+    pub watch: Watch,
+    /// For the results of a batch.
+    pub answers: Vec<bool>,
+}
+
+impl Conversation {
+    pub fn new(id: u64, server: &Shared) -> Self {
+        let (peer, out) =
+            (Peer::new(id, server), Sink::new(&server.replies, server.longest_reply()));
+        Self { peer, out, tally: Tally::default(), watch: Watch::default(), answers: Vec::new() }
+    }
+
+    /// Replies with an error, and counts it.
+    pub fn refuse(&mut self, error: &Error) {
+        self.tally.errors.push(error.code);
+        self.out.error(&error.text);
+    }
 }

@@ -36,7 +36,7 @@ impl Clock {
     }
 }
 
-/// The time of one pass through the gate. The clock is read only if it is needed, and once.
+/// The time of one operation or transaction. The clock is read only if it is needed, and once.
 #[derive(Clone, Copy)]
 pub(crate) struct Moment<'a> {
     clock: &'a Clock,

@@ -12,7 +12,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam_utils::CachePadded;
 
-use super::gate::{Alone, Pass};
+use super::gate::{ExclusiveGuard, SharedGuard};
 
 /// With three bits each, about one absent member in forty gets through.
 const MEMBERS_PER_WORD: u64 = 6;
@@ -111,33 +111,33 @@ impl Filter {
             && !self.is_due.swap(true, Relaxed)
     }
 
-    pub fn bytes(&self, _: &Pass) -> u64 {
+    pub fn bytes(&self, _: &SharedGuard) -> u64 {
         bytes(&self.tables().whole) + bytes(&self.tables().next)
     }
 
-    fn edit<R>(&self, _: &Alone, edit: impl FnOnce(&mut Tables) -> R) -> R {
+    fn edit<R>(&self, _: &ExclusiveGuard, edit: impl FnOnce(&mut Tables) -> R) -> R {
         // SAFETY: no other thread is inside the gate, and this one holds no borrow.
         edit(unsafe { &mut *self.tables.get() })
     }
 
     /// Returns the bytes that it adds.
-    pub fn begin(&self, alone: &Alone, blank: Blank) -> u64 {
-        self.edit(alone, |tables| {
+    pub fn begin(&self, exclusive: &ExclusiveGuard, blank: Blank) -> u64 {
+        self.edit(exclusive, |tables| {
             tables.next = Some(blank.0);
             bytes(&tables.next)
         })
     }
 
     /// Returns the bytes that it frees.
-    pub fn finish(&self, alone: &Alone) -> u64 {
+    pub fn finish(&self, exclusive: &ExclusiveGuard) -> u64 {
         self.misses.store(0, Relaxed);
         self.is_due.store(false, Relaxed);
-        self.edit(alone, |tables| bytes(&mem::replace(&mut tables.whole, tables.next.take())))
+        self.edit(exclusive, |tables| bytes(&mem::replace(&mut tables.whole, tables.next.take())))
     }
 
     /// Returns the bytes that it frees.
-    pub fn discard(&self, alone: &Alone) -> u64 {
-        let Tables { whole, next } = self.edit(alone, mem::take);
+    pub fn discard(&self, exclusive: &ExclusiveGuard) -> u64 {
+        let Tables { whole, next } = self.edit(exclusive, mem::take);
         bytes(&whole) + bytes(&next)
     }
 }

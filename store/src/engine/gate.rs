@@ -1,20 +1,21 @@
-//! The gate that every operation passes, so that one thread can have the store to itself.
+//! The gate that every operation passes. It gives grace periods, after which no operation can still
+//! hold what has left the catalog.
 //!
-//! Passing costs two plain stores to the thread's own counter, which is odd while it is inside.
-//! Whoever wants to be alone closes the gate and waits until the other counters are even. The same
-//! counters give grace periods, after which no operation can still hold what has been unlinked
-//! from the catalog.
+//! Passing costs two plain stores to the thread's own counter, which is odd while it is inside. The
+//! janitor can also close the gate for a moment, to merge shards or swap a filter. Nobody is inside
+//! for long: long work leaves between its slices, and nobody waits for a ticket inside.
 
 use std::cell::Cell;
 use std::ops::Deref;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread;
+use std::sync::{Arc, PoisonError};
 use std::time::{Duration, Instant};
 
-use crossbeam_utils::{Backoff, CachePadded};
+use crossbeam_utils::CachePadded;
 use eraset_schemes::Fences;
+
+use crate::sync::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::atomic::{AtomicBool, AtomicU64};
+use crate::sync::{Backoff, MODELLED, Mutex, MutexGuard};
 
 type Counter = Arc<CachePadded<AtomicU64>>;
 
@@ -32,26 +33,34 @@ impl Gate {
         Arc::new(Self { closed, turn, counters, fences })
     }
 
-    pub fn seat(self: &Arc<Self>) -> Seat {
-        let passes = Counter::default();
-        self.counters.lock().unwrap().push(passes.clone());
-        Seat { gate: self.clone(), passes, place: Cell::new(Place::Outside), fences: self.fences }
+    pub fn join(self: &Arc<Self>) -> Participant {
+        let counter = Counter::default();
+        self.counters.lock().unwrap().push(counter.clone());
+        Participant {
+            gate: self.clone(),
+            counter,
+            is_inside: Cell::new(false),
+            fences: self.fences,
+        }
     }
 
-    /// Every pass that may have missed what this thread has written so far.
+    /// Every guard that may have missed what this thread has written so far.
     pub fn grace(&self) -> Grace {
-        // Pairs with the light fence in `Seat::enter`.
+        // Pairs with the light fence in `Participant::enter`.
         self.fences.heavy();
         self.in_progress()
     }
 
-    /// Every pass whose effects this thread may have heard of. A pass is counted before its CAS,
+    /// Every guard whose effects this thread may have heard of. A guard is counted before its CAS,
     /// so that needs no fence.
     pub fn in_progress(&self) -> Grace {
         let counters = self.counters.lock().unwrap();
-        let passes = counters.iter().map(|counter| (counter, counter.load(Acquire)));
+        let counts = counters.iter().map(|counter| (counter, counter.load(Acquire)));
         Grace(
-            passes.filter(|(_, pass)| pass % 2 == 1).map(|(it, pass)| (it.clone(), pass)).collect(),
+            counts
+                .filter(|(_, count)| count % 2 == 1)
+                .map(|(it, count)| (it.clone(), count))
+                .collect(),
         )
     }
 
@@ -60,64 +69,57 @@ impl Gate {
     }
 }
 
-/// Some passes that were under way.
+/// Some guards that were held.
 pub(crate) struct Grace(Vec<(Counter, u64)>);
 
 impl Grace {
     pub fn is_over(&mut self) -> bool {
-        self.0.retain(|(counter, pass)| counter.load(Acquire) == *pass);
+        self.0.retain(|(counter, count)| counter.load(Acquire) == *count);
         self.0.is_empty()
     }
 
-    /// Says whether they ended in time.
-    pub fn wait(mut self, patience: Option<Duration>) -> bool {
-        let (backoff, mut since) = (Backoff::new(), None);
+    /// Call it outside the gate.
+    pub fn wait(self) {
+        self.wait_unless(|| false);
+    }
+
+    /// Says whether they ended before it `gives_up`.
+    fn wait_unless(mut self, gives_up: impl Fn() -> bool) -> bool {
+        let mut backoff = Backoff::default();
         while !self.is_over() {
-            if !backoff.is_completed() {
-                backoff.snooze();
-            } else if Some(since.get_or_insert_with(Instant::now).elapsed()) < patience
-                || patience.is_none()
-            {
-                thread::sleep(Duration::from_micros(20));
-            } else {
+            if backoff.is_slow() && gives_up() {
                 return false;
             }
+            backoff.snooze();
         }
         true
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Place {
-    Outside,
-    Inside,
-    Alone,
-}
-
 /// One thread's way through the gate.
-pub(crate) struct Seat {
+pub(crate) struct Participant {
     gate: Arc<Gate>,
-    passes: Counter,
-    place: Cell<Place>,
+    counter: Counter,
+    is_inside: Cell<bool>,
     fences: Fences,
 }
 
-impl Seat {
+impl Participant {
     #[inline]
     pub fn is_outside(&self) -> bool {
-        self.place.get() == Place::Outside
+        !self.is_inside.get()
     }
 
     #[inline]
     fn count(&self) {
-        self.passes.store(self.passes.load(Relaxed) + 1, Release);
+        self.counter.store(self.counter.load(Relaxed) + 1, Release);
     }
 
-    /// Inside another pass of this seat's, it does nothing.
+    /// Inside another guard of this participant's, it does nothing.
     #[inline]
-    pub fn enter(&self) -> Pass<'_> {
-        if !self.is_outside() {
-            return Pass(None);
+    pub fn enter(&self) -> SharedGuard<'_> {
+        if self.is_inside.replace(true) {
+            return SharedGuard(None);
         }
         self.count();
         // Pairs with the heavy fence in `Gate::grace`.
@@ -125,8 +127,7 @@ impl Seat {
         if self.gate.closed.load(Acquire) {
             self.stand_aside();
         }
-        self.place.set(Place::Inside);
-        Pass(Some(self))
+        SharedGuard(Some(self))
     }
 
     #[cold]
@@ -138,65 +139,54 @@ impl Seat {
         self.fences.light();
     }
 
-    /// Waits until every other thread stands aside.
+    /// Waits until every other thread stands aside, but keeps them for no longer than `patience`.
     ///
     /// # Panics
     ///
-    /// Inside a pass that is not alone, as two such threads would wait for each other.
-    pub fn alone(&self) -> Alone<'_> {
-        self.close(None).expect("it waits for as long as it takes")
-    }
-
-    /// Gives up rather than keep the others waiting for longer than `patience`.
-    pub fn try_alone(&self, patience: Duration) -> Option<Alone<'_>> {
-        self.close(Some(patience))
-    }
-
-    fn close(&self, patience: Option<Duration>) -> Option<Alone<'_>> {
-        if self.place.get() == Place::Alone {
-            return Some(Alone { pass: Pass(None), _closure: None });
-        }
-        assert!(self.is_outside(), "a pass cannot become exclusive");
+    /// Inside the gate, as two such threads would wait for each other.
+    pub fn try_exclusive(&self, patience: Duration) -> Option<ExclusiveGuard<'_>> {
+        assert!(self.is_outside(), "a shared guard cannot become exclusive");
         let closure = Closure { _turn: self.gate.take_turn(), gate: &self.gate };
         self.gate.closed.store(true, Relaxed);
-        self.gate.grace().wait(patience).then(|| {
+        let since = Instant::now();
+        self.gate.grace().wait_unless(|| MODELLED || since.elapsed() >= patience).then(|| {
             self.count();
-            self.place.set(Place::Alone);
-            Alone { pass: Pass(Some(self)), _closure: Some(closure) }
+            self.is_inside.set(true);
+            ExclusiveGuard { shared: SharedGuard(Some(self)), _closure: closure }
         })
     }
 }
 
-impl Drop for Seat {
+impl Drop for Participant {
     fn drop(&mut self) {
-        self.gate.counters.lock().unwrap().retain(|other| !Arc::ptr_eq(other, &self.passes));
+        self.gate.counters.lock().unwrap().retain(|other| !Arc::ptr_eq(other, &self.counter));
     }
 }
 
-/// Shows that this thread is inside the gate. Passes end in the reverse order of their start.
-pub(crate) struct Pass<'s>(Option<&'s Seat>);
+/// Shows that this thread is inside the gate. Guards end in the reverse order of their start.
+pub(crate) struct SharedGuard<'p>(Option<&'p Participant>);
 
-impl Drop for Pass<'_> {
+impl Drop for SharedGuard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(seat) = self.0 {
-            seat.place.set(Place::Outside);
-            seat.count();
+        if let Some(participant) = self.0 {
+            participant.is_inside.set(false);
+            participant.count();
         }
     }
 }
 
 /// Shows that no other thread is inside the gate.
-pub(crate) struct Alone<'s> {
-    pass: Pass<'s>,
-    _closure: Option<Closure<'s>>,
+pub(crate) struct ExclusiveGuard<'p> {
+    shared: SharedGuard<'p>,
+    _closure: Closure<'p>,
 }
 
-impl<'s> Deref for Alone<'s> {
-    type Target = Pass<'s>;
+impl<'p> Deref for ExclusiveGuard<'p> {
+    type Target = SharedGuard<'p>;
 
-    fn deref(&self) -> &Pass<'s> {
-        &self.pass
+    fn deref(&self) -> &SharedGuard<'p> {
+        &self.shared
     }
 }
 

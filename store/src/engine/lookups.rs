@@ -8,7 +8,7 @@ use super::set::Set;
 use super::worker::Worker;
 use crate::structure::{Copied, Key, RawHeads, Summary};
 
-/// How many operations of a batch are fetched ahead together, and share one pass.
+/// How many operations of a batch are fetched ahead together, and share one guard.
 pub(crate) const SLICE: usize = 32;
 
 /// One slice's worth, on the stack.

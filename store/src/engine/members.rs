@@ -1,12 +1,16 @@
-//! Changing one member: expiry, and the size, timers and marks that follow a change.
-//! The caller is inside the gate.
+//! Changing one member: expiry, and the record, undo, size and timers that go with a change.
+//! The caller is inside the gate, and has a way to the key.
 
 use std::sync::Arc;
 
+use super::attempt::Blocked;
 use super::clock::Deadline;
-use super::set::{Flag, STRINGS, Set};
-use super::worker::Worker;
-use crate::structure::{Content, Key, Step, Summary};
+use super::set::Set;
+use super::undo::{Undo, Was};
+use super::worker::{Mode, Worker};
+use crate::lock::Intent;
+use crate::record::Update;
+use crate::structure::{Content, Edit, Key, Step, Summary};
 
 /// Beyond this many shards, clearing the new heads would hold up a request, so the janitor does it.
 const MANY_SHARDS: u64 = 1 << 19;
@@ -16,8 +20,6 @@ const MANY_SHARDS: u64 = 1 << 19;
 pub(crate) struct Change {
     /// The live member that it found.
     pub before: Option<Summary>,
-    /// Whether a node came or went, if only an expired one.
-    pub happened: bool,
     pub growth: i32,
 }
 
@@ -29,13 +31,28 @@ impl Worker<'_> {
     /// would revive it.
     #[cold]
     pub fn expire(&mut self, set: &Arc<Set>, key: Key) -> Option<Summary> {
-        if self.engine.backlog.is_following() {
+        if self.engine.journal.is_following() {
+            return None;
+        } else if matches!(self.local.mode, Mode::Optimistic | Mode::Locked(Intent::Read)) {
+            self.block_to_write();
             return None;
         }
         self.write(set, key, None, |_, _| Step::Leave).before
     }
 
-    /// [`change`](Self::change), and then [`record`](Self::record).
+    /// The same for the janitor, which has no way to the key yet.
+    pub(super) fn try_expire(
+        &mut self,
+        set: &Arc<Set>,
+        key: Key,
+    ) -> Result<Option<Summary>, Blocked> {
+        let guard = self.enter();
+        let name = self.owner(&guard, set, key);
+        let _shared = self.locker.share(name.id()).ok_or(Blocked)?;
+        if self.leads_to(&guard, name, set) { Ok(self.expire(set, key)) } else { Err(Blocked) }
+    }
+
+    /// [`change`](Self::change), and then [`count`](Self::count).
     #[inline]
     pub fn write<'v>(
         &mut self,
@@ -45,7 +62,7 @@ impl Worker<'_> {
         decide: impl FnMut(Option<Summary>, &mut Vec<u8>) -> Step<'v>,
     ) -> Change {
         let change = self.change(set, key, value, decide);
-        self.record(set, &[key][..usize::from(change.happened)], change.growth);
+        self.count(set, change.growth);
         change
     }
 
@@ -67,6 +84,7 @@ impl Worker<'_> {
             }
             match decide(before, buffer) {
                 Step::Leave if before.is_none() => Step::Remove,
+                Step::Extend(deadline) if before.is_none() => Step::PutBuffered(deadline),
                 step if moment.is_past(new_deadline(step).flatten()) => Step::Remove,
                 step => step,
             }
@@ -79,50 +97,127 @@ impl Worker<'_> {
         self.change_node(set, key, None, |_, _| content.map_or(Step::Remove, Step::Put))
     }
 
+    /// Takes the step that `decide` gives, whatever the time is. Every change to a member but an
+    /// [edit](Self::edit) goes through here.
     #[inline]
-    fn change_node<'v>(
+    pub fn change_node<'v>(
         &mut self,
         set: &Set,
         key: Key,
         value: Option<&mut Vec<u8>>,
         mut decide: impl FnMut(Option<Summary>, &mut Vec<u8>) -> Step<'v>,
     ) -> Change {
+        let (journal, is_in_transaction) =
+            (&self.engine.journal, self.is_writing() && !set.is_draft());
+        let latch = (!is_in_transaction && journal.is_recording())
+            .then(|| journal.latch(set.id, key.order()));
+        let transaction = &mut self.local.transaction;
+        let undo_from =
+            (is_in_transaction && transaction.keeps_undo).then(|| transaction.undo.end());
+        let (reads_value, mut scratch) = (value.is_some() || undo_from.is_some(), Vec::new());
+        let buffer = value.unwrap_or(&mut scratch);
+
         let (mut old, mut step) = (None, Step::Leave);
-        self.local.access.change(&set.heads, key, value, &mut |node, buffer| {
-            (old, step) = (node, decide(node, buffer));
-            new_deadline(step).inspect(|&deadline| set.expect(key.order(), deadline));
-            step
-        });
-        if matches!((step, old), (Step::Leave, _) | (Step::Remove, None)) {
-            return Change { before: old, ..Change::default() };
+        self.local.access.change(
+            &set.heads,
+            key,
+            reads_value.then_some(&mut *buffer),
+            &mut |node, value| {
+                undo_from.inspect(|&start| transaction.undo.stage(start, key.member(), value));
+                (old, step) = (node, decide(node, value));
+                new_deadline(step).inspect(|&deadline| set.expect(key.order(), deadline));
+                step
+            },
+        );
+        let Some(update) = update_of(step, old, buffer) else {
+            undo_from.inspect(|&start| transaction.undo.stage(start, &[], &[]));
+            self.count_bytes(buffer.len());
+            return Change { before: old, growth: 0 };
+        };
+        if let Some(latch) = latch {
+            journal.record(latch, set.id, key.member(), update);
+        } else if is_in_transaction {
+            self.note(set, key, update, old.map_or(Was::Absent, Was::Whole));
         }
+        let put =
+            if let Step::Put(content) = step { content.value.map_or(0, <[u8]>::len) } else { 0 };
+        self.count_bytes(key.member().len() + buffer.len() + put);
+
         let (was, is) = (old.map(|old| old.deadline), new_deadline(step));
-        self.retime(set, key, was.flatten(), is.flatten());
-        let growth = i32::from(is.is_some()) - i32::from(was.is_some());
-        Change { before: old, happened: true, growth }
+        self.follow_up(set, key, was.flatten(), is.flatten());
+        Change { before: old, growth: i32::from(is.is_some()) - i32::from(was.is_some()) }
     }
 
+    /// Changes a member, which is `old`, in its node. Says whether it could: that takes a long
+    /// value, room for what is appended, and the key to itself.
+    pub fn edit(&mut self, set: &Set, key: Key, old: Summary, edit: Edit) -> bool {
+        let (update, deadline) = match edit {
+            Edit::Append(bytes) => {
+                (Update::Extend { offset: old.length as usize, bytes }, old.deadline)
+            }
+            Edit::Deadline(deadline) => (Update::Renew(deadline), deadline),
+        };
+        if !old.is_editable()
+            || !matches!(self.local.mode, Mode::Locked(Intent::Write) | Mode::Replaying)
+        {
+            return false;
+        }
+        set.expect(key.order(), deadline);
+        // SAFETY: in both modes every other writer, the janitor too, is kept from this key.
+        if !unsafe { self.local.access.edit(&set.heads, key, edit) } {
+            return false;
+        }
+        let transaction = &mut self.local.transaction;
+        if transaction.keeps_undo {
+            transaction.undo.stage(transaction.undo.end(), key.member(), &[]);
+        }
+        self.note(set, key, update, Was::Edited(old));
+        self.follow_up(set, key, old.deadline, deadline);
+        true
+    }
+
+    /// Adds a change to the transaction's records, and to its undo log, where its bytes are staged.
     #[inline]
-    fn retime(&self, set: &Set, key: Key, was: Option<Deadline>, is: Option<Deadline>) {
+    fn note(&mut self, set: &Set, key: Key, update: Update, was: Was) {
+        self.log(|out| {
+            out.select(set.id);
+            out.update(key.member(), update);
+        });
+        self.remember(|| Undo::Member {
+            set: set.id,
+            order: key.order(),
+            length: key.member().len(),
+            was,
+        });
+    }
+
+    /// Tells the timers, the count of expiring strings and the watchers of a change.
+    #[inline]
+    fn follow_up(&mut self, set: &Set, key: Key, was: Option<Deadline>, is: Option<Deadline>) {
         if let Some(deadline) = is.filter(|&is| was.is_none_or(|was| is < was)) {
             self.engine.timers.arm(self.local.number, set, key.order(), deadline);
         }
-        if set.id == STRINGS && was.is_some() != is.is_some() {
-            self.engine.expiring_strings.add(self.local.number, if is.is_some() { 1 } else { -1 });
+        let guard = self.enter();
+        if was.is_some() != is.is_some() && set.holds_strings() {
+            let expiring = &self.keyspace_in(&guard, set.keyspace().slot()).expiring_strings;
+            expiring.add(self.local.number, if is.is_some() { 1 } else { -1 });
+        }
+        if self.engine.watches.are_any() && !set.is_draft() {
+            let name = self.owner(&guard, set, key);
+            self.touch(name);
         }
     }
 
-    /// Marks the members that have changed, and counts the growth, before the pass ends.
+    /// Counts the growth of a set, before the caller lets go of its key.
     #[inline]
-    pub fn record(&mut self, set: &Arc<Set>, changed: &[Key], growth: i32) {
-        self.engine.backlog.mark(set, changed);
+    pub fn count(&mut self, set: &Arc<Set>, growth: i32) {
         let size = match growth {
             0 => set.has_at_most(0).then_some(0),
             _ => set.count(self.local.number, growth),
         };
         match size {
             Some(size) if growth > 0 => self.grow(set, set.has_grown(size)),
-            Some(size) if set.needs_review(size) => self.nominate(set),
+            Some(size) if set.needs_review(size) => self.engine.nominees.add(set),
             _ => {}
         }
     }
@@ -132,7 +227,7 @@ impl Worker<'_> {
         if !self.engine.splits || shards <= set.heads.shards() {
         } else if shards <= MANY_SHARDS {
             self.split(set, shards);
-        } else if set.raise(Flag::Crowded) {
+        } else if set.set_crowded(true) {
             self.engine.crowded.push(set.clone());
         }
     }
@@ -142,17 +237,11 @@ impl Worker<'_> {
     }
 
     /// Gives a set the shards for `members` at once, and says whether that added any.
-    pub fn reserve(&self, set: &Set, members: u64) -> bool {
+    pub fn reserve_shards(&self, set: &Set, members: u64) -> bool {
         let shards = if self.engine.splits { set.has_grown(members) } else { 1 };
         let grows = shards > set.heads.shards();
         self.split(set, shards);
         grows
-    }
-
-    fn nominate(&self, set: &Arc<Set>) {
-        if !set.is(Flag::Nominated) && set.raise(Flag::Nominated) {
-            self.engine.nominees.push(set.clone());
-        }
     }
 }
 
@@ -160,7 +249,27 @@ impl Worker<'_> {
 #[inline]
 fn new_deadline(step: Step) -> Option<Option<Deadline>> {
     match step {
-        Step::Put(Content { deadline, .. }) | Step::PutBuffered(deadline) => Some(deadline),
+        Step::Put(Content { deadline, .. })
+        | Step::PutBuffered(deadline)
+        | Step::Renew(deadline)
+        | Step::Extend(deadline) => Some(deadline),
         Step::Leave | Step::Remove => None,
     }
+}
+
+/// What `step` has done to a place that held `old`, if anything. `buffer` is as the decision left it.
+#[inline]
+fn update_of<'a>(step: Step<'a>, old: Option<Summary>, buffer: &'a [u8]) -> Option<Update<'a>> {
+    Some(match (step, old) {
+        (Step::Leave, _) | (Step::Remove, None) => return None,
+        (Step::Remove, _) => Update::Remove,
+        (Step::Put(content), _) => Update::Put(content),
+        (Step::Renew(deadline), Some(_)) => Update::Renew(deadline),
+        (Step::Extend(_), Some(Summary { length, .. })) => {
+            Update::Extend { offset: length as usize, bytes: &buffer[length as usize..] }
+        }
+        (Step::PutBuffered(deadline) | Step::Renew(deadline) | Step::Extend(deadline), _) => {
+            Update::Put(Content { value: Some(buffer), deadline })
+        }
+    })
 }

@@ -1,54 +1,64 @@
-//! The store's workings: sets by name, their members and timers, and the marks that writes leave.
-//! It is compiled once, and reaches the chosen scheme and structure through [`Nodes`].
+//! The store's workings: sets by name, their members and timers, and transactions on them. It is
+//! compiled once, and reaches the chosen scheme and structure through [`Nodes`].
 
-mod backlog;
+mod attempt;
 #[allow(unsafe_code)]
 mod catalog;
 mod choose;
-mod chores;
 mod clock;
+mod databases;
 #[allow(unsafe_code)]
 mod filter;
 mod gate;
 mod lookups;
-mod marks;
+mod maintenance;
+#[allow(unsafe_code)]
 mod members;
 mod names;
+mod nominees;
+mod replay;
 #[allow(unsafe_code)]
 mod set;
 mod stripes;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
 mod timers;
+mod transaction;
+mod undo;
 mod walk;
 mod worker;
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
-use std::sync::Arc;
-use std::sync::atomic::AtomicI64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, RwLock};
 
 use crossbeam_queue::SegQueue;
 use eraset_schemes::{Tuning, Unavailable};
 use siphasher::sip::SipHasher13;
 
-pub use backlog::Health;
-pub(crate) use backlog::{Backlog, Need, Waiter};
-pub(crate) use catalog::{Catalog, Named};
+pub use attempt::Attempt;
+pub(crate) use attempt::Blocked;
+pub(crate) use catalog::{Catalog, Keyspace, Named, SLOTS};
 pub(crate) use choose::{Choose, build};
-pub(crate) use chores::Chores;
 pub(crate) use clock::{Clock, Deadline, Moment};
-pub(crate) use gate::{Alone, Gate, Pass};
+use gate::Participant;
+pub(crate) use gate::{Gate, SharedGuard};
 pub(crate) use lookups::{SLICE, Slice};
-pub(crate) use marks::{Mark, Marks};
-pub(crate) use set::{STRINGS, Set};
-use stripes::Stripes;
+pub(crate) use maintenance::Maintenance;
+pub(crate) use names::Name;
+use nominees::Nominees;
+pub(crate) use set::Set;
 use timers::{TIMER_BYTES, Timers};
-pub(crate) use worker::{Thread, Worker};
+pub(crate) use transaction::{Rollbacks, Savepoint};
+pub(crate) use worker::{Mode, Thread, Worker};
 
+use crate::admission::{Budget, Urgency};
+use crate::journal::Journal;
+use crate::lock::{Locks, Watches};
+use crate::record::KeyspaceId;
 use crate::structure::{Content, Key, Nodes, Owner};
-use crate::{Config, Shards};
+use crate::sync::{MODELLED, Mutex};
+use crate::{Admission, Config, Shards, WriteError};
 
 type NewNodes = fn(Tuning, Arc<dyn Owner>) -> Result<Box<dyn Nodes>, Unavailable>;
 
@@ -56,44 +66,60 @@ pub(crate) struct Engine {
     pub nodes: Box<dyn Nodes>,
     pub catalog: Arc<Catalog>,
     pub gate: Arc<Gate>,
-    pub backlog: Backlog,
+    /// The way through the gate for callers without a session.
+    inspector: Mutex<Participant>,
+    pub locks: Arc<Locks>,
+    pub watches: Arc<Watches>,
+    pub journal: Journal,
+    pub rollbacks: Rollbacks,
     pub clock: Clock,
+    pub budget: Option<Arc<Budget>>,
+    /// How many databases can be selected.
+    pub databases: u32,
     /// Tells this store's cursors from another's.
     pub identity: u64,
     /// Scans show the order of members, so the key must stay secret even from someone who sees
     /// hashes. The faster keyed hashes do not promise that.
     hasher: SipHasher13,
     timers: Timers,
-    /// Sets that were seen empty, or far below the size that they once had.
-    nominees: SegQueue<Arc<Set>>,
+    pub nominees: Nominees,
     /// Large sets that have outgrown their shards.
     crowded: SegQueue<Arc<Set>>,
     /// Large sets that are due a new filter.
     unfiltered: SegQueue<Arc<Set>>,
-    expiring_strings: Stripes,
-    expiring_sets: AtomicI64,
+    /// Replay has no key locks. It shares this, and takes it whole to edit a node in place.
+    replay: RwLock<()>,
     initial_shards: u64,
     splits: bool,
 }
 
 impl Engine {
     fn new(config: &Config, new_nodes: NewNodes) -> Result<Arc<Self>, Unavailable> {
+        // A model's schedule must replay.
         let random = RandomState::new();
-        let hasher = SipHasher13::new_with_keys(random.hash_one(0), random.hash_one(1));
+        let [first, second, identity] =
+            [0, 1, 2].map(|n: u64| if MODELLED { n } else { random.hash_one(n) });
+        let hasher = SipHasher13::new_with_keys(first, second);
         let catalog = Arc::new(Catalog::new(hasher));
         let nodes = new_nodes(config.tuning.clone(), catalog.clone())?;
-        catalog.replace_strings(nodes.new_heads());
+        catalog.open(catalog.new_keyspace(KeyspaceId::default(), nodes.new_heads()));
+        let gate = Gate::new(nodes.fences());
         Ok(Arc::new(Self {
-            gate: Gate::new(nodes.fences()),
-            backlog: Backlog::default(),
+            inspector: Mutex::new(gate.join()),
+            gate,
+            locks: Arc::default(),
+            watches: Arc::default(),
+            journal: Journal::default(),
+            rollbacks: Rollbacks::default(),
             clock: Clock::default(),
-            identity: random.hash_one(2),
+            budget: config.max_memory.map(Budget::new),
+            databases: config.databases.clamp(1, SLOTS),
+            identity,
             timers: Timers::default(),
-            nominees: SegQueue::new(),
+            nominees: Nominees::default(),
             crowded: SegQueue::new(),
             unfiltered: SegQueue::new(),
-            expiring_strings: Stripes::default(),
-            expiring_sets: AtomicI64::new(0),
+            replay: RwLock::default(),
             initial_shards: match config.shards.rounded() {
                 Shards::Fixed(count) => count.into(),
                 Shards::Auto => 1,
@@ -111,14 +137,26 @@ impl Engine {
         Key::new(self.hasher.hash(bytes), bytes)
     }
 
-    /// The size of the set of that name, if there is one. It needs no pass.
-    pub fn size_of(&self, name: &[u8]) -> Option<u64> {
-        let reading = Cell::new(None);
-        self.catalog
-            .inspect(self.key(name), |set| set.live_size(Moment::new(&self.clock, &reading)))
+    /// Shows `look` a database's keyspace, if that has been used, for a caller without a session.
+    pub fn inspect<R>(
+        &self,
+        database: u32,
+        look: impl FnOnce(&Keyspace, &SharedGuard, Moment) -> R,
+    ) -> Option<R> {
+        let (participant, reading) = (self.inspector.lock().unwrap(), Cell::new(None));
+        let guard = participant.enter();
+        let keyspace = self.catalog.keyspace(&guard, self.catalog.slot_of(database))?;
+        Some(look(keyspace, &guard, Moment::new(&self.clock, &reading)))
     }
 
-    /// The memory outside nodes: shells, heads, the catalog and timers.
+    /// The size of the set of that name in database 0, if there is one.
+    pub fn size_of(&self, name: &[u8]) -> Option<u64> {
+        self.inspect(0, |keyspace, guard, now| {
+            Some(keyspace.find(guard, self.key(name))?.live_size(now))
+        })?
+    }
+
+    /// The memory outside nodes: key headers, heads, the catalog, timers and undo logs.
     pub fn index_bytes(&self) -> u64 {
         self.catalog.bytes() + self.timers.bytes()
     }
@@ -129,23 +167,28 @@ impl Engine {
         stats.active_bytes + stats.retired_bytes + stats.pooled_bytes + self.index_bytes()
     }
 
-    /// How many more bytes the store would hold with these members, each given by its length, and
-    /// with a set of that name if it has none.
-    pub fn cost<'a>(
-        &self,
-        set: Option<&[u8]>,
-        members: impl Iterator<Item = (usize, Content<'a>)>,
-    ) -> u64 {
+    /// How many more bytes the store would hold with these members, each given by its length.
+    pub fn cost<'a>(&self, members: impl Iterator<Item = (usize, Content<'a>)>) -> u64 {
         let mut timers = 0;
         let mut members = members.inspect(|(_, it)| timers += u64::from(it.deadline.is_some()));
-        let nodes = self.nodes.cost(&mut members);
-        let new_set = set.filter(|name| self.size_of(name).is_none());
-        let heads = (self.initial_shards - 1) * self.nodes.head_bytes();
-        nodes + timers * TIMER_BYTES + new_set.map_or(0, |name| Set::footprint(name) + heads)
+        self.nodes.cost(&mut members) + timers * TIMER_BYTES
     }
 
-    /// How many keys have a deadline of their own.
-    pub fn expiring_keys(&self) -> u64 {
-        (self.expiring_strings.sum() + self.expiring_sets.load(Relaxed)).max(0) as u64
+    /// What an empty set of this name takes.
+    pub fn cost_of_set(&self, name: &[u8]) -> u64 {
+        Set::footprint(name) + (self.initial_shards - 1) * self.nodes.head_bytes()
+    }
+
+    /// Sets aside the bytes that are `needed`, if there is a cap.
+    #[inline]
+    pub fn reserve(
+        &self,
+        urgency: Urgency,
+        needed: impl FnOnce() -> u64,
+    ) -> Result<Admission, WriteError> {
+        match &self.budget {
+            Some(budget) => budget.reserve(needed(), || self.held_bytes(), urgency),
+            None => Ok(Admission::UNCAPPED),
+        }
     }
 }

@@ -1,217 +1,259 @@
 //! The lives of sets: made by the first add, and given up once dropped, empty or past a deadline.
 //!
-//! Dropping a set only takes its name away. A pass that had found it goes on, and takes effect just
-//! before the drop. A name never leads to a set while a live string has it.
+//! A key header changes only in a transaction that may write to its key. A name never leads to a
+//! set while a string has it, even one that has expired.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use super::catalog::{Locked, Named};
+use arrayvec::ArrayVec;
+
+use super::attempt::Blocked;
+use super::catalog::{Keyspace, Named, Retired};
 use super::clock::Deadline;
-use super::gate::{Alone, Pass};
-use super::set::{Flag, STRINGS, Set};
+use super::gate::SharedGuard;
+use super::set::{Flag, Set};
+use super::undo::Undo;
 use super::worker::Worker;
+use crate::lock::KeyId;
 use crate::structure::{Key, RawHeads, Summary};
 
-impl Worker<'_> {
-    /// The set of that name, which may be empty, or else the name's key.
+/// A key's name, and where it is.
+#[derive(Clone, Copy)]
+pub(crate) struct Name<'a> {
+    pub database: u32,
+    pub key: Key<'a>,
+}
+
+impl Name<'_> {
     #[inline]
-    pub fn find<'p, 'n>(&mut self, pass: &'p Pass, name: &'n [u8]) -> Result<Named<'p>, Key<'n>> {
-        match self.engine.catalog.recall(pass, &self.local.recent, name) {
-            Some(set) if set.deadline().is_none() => Ok(set),
-            _ => {
-                let key = self.engine.key(name);
-                self.find_by_key(pass, key).ok_or(key)
+    pub fn id(self) -> KeyId {
+        KeyId::new(self.key.order(), self.database)
+    }
+}
+
+/// The name that a thread hashed last, and its order. Most transactions and batches repeat one.
+#[derive(Default)]
+pub(super) struct LastName(ArrayVec<u8, 64>, Option<u64>);
+
+impl<'t> Worker<'t> {
+    #[inline]
+    pub fn name<'n>(&mut self, database: u32, name: &'n [u8]) -> Name<'n> {
+        let LastName(bytes, order) = &mut self.local.last_name;
+        if let Some(order) = order.filter(|_| **bytes == *name) {
+            return Name { database, key: Key::new(order, name) };
+        }
+        let key = self.engine.key(name);
+        bytes.clear();
+        *order = bytes.try_extend_from_slice(name).ok().map(|()| key.order());
+        Name { database, key }
+    }
+
+    /// The name of the key that `member` of `set` belongs to. A string is a key by itself.
+    pub(super) fn owner<'a>(
+        &mut self,
+        guard: &'a SharedGuard,
+        set: &'a Set,
+        member: Key<'a>,
+    ) -> Name<'a> {
+        if set.holds_strings() {
+            Name { database: self.engine.catalog.database_in(set.keyspace().slot()), key: member }
+        } else {
+            self.name_of(guard, set)
+        }
+    }
+
+    pub(super) fn name_of<'a>(&mut self, guard: &'a SharedGuard, set: &'a Set) -> Name<'a> {
+        self.name(self.engine.catalog.database_in(set.keyspace().slot()), set.name(guard))
+    }
+
+    #[inline]
+    pub fn keyspace<'g>(&self, guard: &'g SharedGuard, database: u32) -> &'g Keyspace
+    where
+        't: 'g,
+    {
+        self.keyspace_in(guard, self.engine.catalog.slot_of(database))
+    }
+
+    /// The set of that name, which may be empty.
+    #[inline]
+    pub fn find<'g>(
+        &mut self,
+        guard: &'g SharedGuard,
+        name: Name,
+    ) -> Result<Option<Named<'g>>, Blocked> {
+        match self.keyspace(guard, name.database).find(guard, name.key) {
+            Some(set) if self.moment.is_past(set.deadline()) => {
+                self.require_write()?;
+                self.drop_set(guard, &set);
+                Ok(None)
             }
+            found => Ok(found),
         }
     }
 
-    pub fn find_by_key<'p>(&mut self, pass: &'p Pass, name: Key) -> Option<Named<'p>> {
-        let set = self.engine.catalog.find_and_remember(pass, &mut self.local.recent, name)?;
-        (!self.moment.is_past(set.deadline()) || !self.expire_set(pass, &set)).then_some(set)
+    pub fn find_string(&mut self, guard: &SharedGuard, name: Name) -> Option<Summary> {
+        let strings = &self.keyspace(guard, name.database).strings;
+        let is_worth_a_look = strings.was_ever_used() && !self.engine.journal.is_following();
+        is_worth_a_look.then(|| self.lookup(strings, name.key))?
     }
 
-    /// Drops the set if its deadline has passed, and says whether it is gone.
-    #[cold]
-    pub(super) fn expire_set(&mut self, pass: &Pass, set: &Arc<Set>) -> bool {
-        self.drop_set_if(pass, set, || self.moment.is_past(set.deadline()));
-        set.is_dropped()
-    }
-
-    pub fn find_string(&mut self, pass: &Pass, name: Key) -> Option<Summary> {
-        let strings = self.engine.catalog.strings(pass);
-        let is_worth_a_look = strings.was_ever_used() && !self.engine.backlog.is_following();
-        is_worth_a_look.then(|| self.lookup(&strings, name))?
-    }
-
-    /// Finds or makes the set of that name, unless a string has it.
-    pub fn make_set<'p>(&mut self, pass: &'p Pass, name: Key) -> Option<Named<'p>> {
-        let (catalog, backlog) = (&self.engine.catalog, &self.engine.backlog);
-        let mut locked = catalog.lock(name);
-        if let Some(set) = catalog.find(pass, name) {
-            return Some(set);
+    /// The set of the string keys, with the fixed shards that it is spared while it is unused.
+    #[inline]
+    pub fn strings_to_write<'k>(&self, keyspace: &'k Keyspace) -> &'k Arc<Set> {
+        if keyspace.strings.heads.shards() < self.engine.initial_shards {
+            self.split(&keyspace.strings, self.engine.initial_shards);
         }
-        if self.find_string(pass, name).is_some() {
-            return None;
-        }
-        if catalog.strings(pass).was_ever_used() {
-            // Whoever removed such a string may not have left its mark yet.
-            backlog.mark(&catalog.strings(pass), &[name]);
-        }
-        let heads = self.new_heads();
-        let set = catalog.make(&mut catalog.register(), None, name.member(), heads);
-        backlog.mark_shell(&set);
-        catalog.bind(&mut locked, name, &set);
-        catalog.find(pass, name)
+        &keyspace.strings
     }
 
-    fn new_heads(&self) -> RawHeads {
+    pub(super) fn new_heads(&self) -> RawHeads {
         let heads = self.engine.nodes.new_heads();
         self.engine.nodes.grow(&heads, self.engine.initial_shards);
         heads
     }
 
-    /// The set of the string keys, with the fixed shards that it is spared while it is unused.
-    #[inline]
-    pub fn strings_to_write<'p>(&self, pass: &'p Pass) -> Named<'p> {
-        let strings = self.engine.catalog.strings(pass);
-        if strings.heads.shards() < self.engine.initial_shards {
-            self.split(&strings, self.engine.initial_shards);
-        }
-        strings
+    fn unnamed_set(&self, guard: &SharedGuard, name: Name) -> Arc<Set> {
+        let keyspace = self.keyspace(guard, name.database).id;
+        self.engine.catalog.make(None, keyspace, name.key.member(), self.new_heads())
     }
 
-    /// Says whether it was this call that dropped it.
-    pub fn drop_set(&self, pass: &Pass, set: &Arc<Set>) -> bool {
-        self.drop_set_if(pass, set, || true)
+    /// Makes an empty set. Nothing has the name.
+    pub fn make_set(&mut self, guard: &SharedGuard, name: Name) -> Arc<Set> {
+        let set = self.unnamed_set(guard, name);
+        self.name_draft(guard, &set);
+        set
     }
 
-    fn drop_set_if(&self, pass: &Pass, set: &Arc<Set>, should: impl FnOnce() -> bool) -> bool {
-        self.under_lock(pass, set, |locked, name| {
-            let drops = !set.is_dropped() && should();
-            if drops {
-                self.engine.catalog.unbind(locked, name, set);
-                self.give_up(set);
-            }
-            drops
-        })
-    }
-
-    fn under_lock<R>(&self, pass: &Pass, set: &Set, work: impl FnOnce(&mut Locked, Key) -> R) -> R {
-        let name = set.name(pass);
-        let name = self.engine.key(&name);
-        work(&mut self.engine.catalog.lock(name), name)
-    }
-
-    fn give_up(&self, set: &Arc<Set>) {
-        set.raise(Flag::Dropped);
-        self.engine.expiring_sets.fetch_sub(set.deadline().is_some().into(), Relaxed);
-        self.engine.backlog.mark_shell(set);
-        self.engine.catalog.retire(set);
-    }
-
-    /// Changes the set's own deadline, unless `change` declines or the set has been dropped.
-    pub fn change_deadline(
-        &self,
-        pass: &Pass,
-        set: &Arc<Set>,
-        change: impl FnOnce(Option<Deadline>) -> Option<Option<Deadline>>,
-    ) -> bool {
-        self.under_lock(pass, set, |_, _| {
-            let Some(new) = change(set.deadline()).filter(|_| !set.is_dropped()) else {
-                return false;
-            };
-            let growth = i64::from(new.is_some()) - i64::from(set.replace_deadline(new).is_some());
-            self.engine.expiring_sets.fetch_add(growth, Relaxed);
-            new.inspect(|&new| self.engine.timers.wake(self.local.number, set, new));
-            self.engine.backlog.mark_shell(set);
-            true
-        })
-    }
-
-    /// Nothing else has the name `to`.
-    pub fn rename_set(&self, alone: &Alone, set: &Arc<Set>, to: Key) {
-        let (catalog, is_bound) = (&self.engine.catalog, set.is(Flag::Bound));
-        self.under_lock(alone, set, |locked, name| catalog.unbind(locked, name, set));
-        catalog.rename(alone, set, to.member());
-        self.engine.backlog.mark_shell(set);
-        if is_bound {
-            catalog.bind(&mut catalog.lock(to), to, set);
-        }
-    }
-
-    /// Takes the names of sets that were seen empty and still are. Alone, no add can be under way.
-    pub fn forget_empty_sets(&self) {
-        let nominees = &self.engine.nominees;
-        if nominees.is_empty() {
-            return;
-        }
-        let alone = &self.alone();
-        for set in (0..nominees.len()).map_while(|_| nominees.pop()) {
-            if !self.forget_if_empty(alone, &set) {
-                nominees.push(set);
-            }
-        }
-    }
-
-    /// Says whether it is gone.
-    pub(super) fn forget_if_empty(&self, alone: &Alone, set: &Arc<Set>) -> bool {
-        self.drop_set_if(alone, set, || set.is(Flag::Bound) && set.size() == 0);
-        set.is_dropped()
-    }
-
-    /// [`Set::rescale`], under both of the locks with which a size is read from outside the gate.
-    pub(super) fn rescale(&self, alone: &Alone, set: &Set) {
-        self.under_lock(alone, set, |_, _| {
-            let _listing = self.engine.catalog.register();
-            set.rescale(alone);
+    /// Makes a set that is to take this name once it is filled. Its members are logged as they go
+    /// in, so a large result holds up no batch. The caller names or discards it.
+    pub fn make_draft(&mut self, guard: &SharedGuard, name: Name, members: u64) -> Arc<Set> {
+        let set = self.unnamed_set(guard, name);
+        self.reserve_shards(&set, members);
+        self.engine.journal.publish(self.local.number, |out| {
+            out.draft(set.id);
+            out.size_hint(members);
         });
+        set
     }
 
-    pub fn clear_strings(&self, alone: &Alone) {
-        let strings = self.engine.catalog.strings(alone);
-        if strings.was_ever_used() {
-            self.engine.catalog.replace_strings(self.engine.nodes.new_heads());
-            self.give_up(&strings);
-            self.engine.expiring_strings.take();
+    /// Nothing has its name.
+    pub fn name_draft(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
+        set.lower(Flag::Draft);
+        self.attach(guard, set);
+        self.remember(|| Undo::Created(set.clone()));
+    }
+
+    pub fn discard_draft(&mut self, set: Arc<Set>) {
+        self.local.transaction.dropped.push(Retired::Set(set));
+    }
+
+    /// Has the set's name lead to it, and logs its header.
+    fn attach(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
+        let (name, keyspace) =
+            (self.name_of(guard, set), self.keyspace_in(guard, set.keyspace().slot()));
+        self.engine.catalog.bind(guard, keyspace, name.key, set);
+        keyspace.count(set, 1);
+        self.log(|out| out.key(set.header(guard)));
+        self.touch_set(guard, set);
+    }
+
+    fn detach(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
+        let (name, keyspace) =
+            (self.name_of(guard, set), self.keyspace_in(guard, set.keyspace().slot()));
+        self.engine.catalog.unbind(guard, keyspace, name.key, set);
+        keyspace.count(set, -1);
+        self.touch_set(guard, set);
+    }
+
+    /// A header without members is no key, so its watchers hear nothing of it.
+    fn touch_set(&mut self, guard: &SharedGuard, set: &Set) {
+        if self.engine.watches.are_any() && set.size() > 0 {
+            let name = self.name_of(guard, set);
+            self.touch(name);
         }
     }
 
-    /// Drops every set and every string.
-    pub fn clear(&self, alone: &Alone) {
-        self.engine.catalog.unbind_all(alone);
-        self.all_sets().iter().for_each(|set| self.give_up(set));
-        self.clear_strings(alone);
+    /// Takes the set's name away. It is freed in the background, once the transaction has ended.
+    pub fn drop_set(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
+        self.detach(guard, set);
+        self.local.transaction.dropped.push(Retired::Set(set.clone()));
+        self.remember(|| Undo::Dropped(set.clone()));
     }
 
-    fn all_sets(&self) -> Vec<Arc<Set>> {
-        self.engine.catalog.register().live_from(STRINGS + 1).cloned().collect()
+    /// Undoes the latest drop of this set.
+    pub(super) fn revive(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
+        let dropped = &mut self.local.transaction.dropped;
+        let is_it = |it: &Retired| matches!(it, Retired::Set(other) if Arc::ptr_eq(other, set));
+        dropped.swap_remove(dropped.iter().rposition(is_it).expect("it was dropped"));
+        self.attach(guard, set);
     }
 
-    /// For replay: the set with this id, which is made if there is none.
-    pub fn set_with_id(&self, id: u32, name: &[u8]) -> Arc<Set> {
-        let mut register = self.engine.catalog.register();
-        let known = register.get(id).cloned();
-        known.unwrap_or_else(|| {
-            self.engine.catalog.make(&mut register, Some(id), name, self.new_heads())
-        })
+    /// Changes the set's own deadline.
+    pub fn set_deadline(
+        &mut self,
+        guard: &SharedGuard,
+        set: &Arc<Set>,
+        deadline: Option<Deadline>,
+    ) {
+        let old = self.replace_deadline(guard, set, deadline);
+        self.log(|out| out.key(set.header(guard)));
+        self.touch_set(guard, set);
+        self.remember(|| Undo::Deadline(set.clone(), old));
     }
 
-    /// Ends replay. A set may share its name with a string only if it was dropped just after the
-    /// last round had taken its marks, so the string wins.
-    pub fn bind_all(&mut self, alone: &Alone) {
-        let (catalog, strings) = (&self.engine.catalog, self.engine.catalog.strings(alone));
-        catalog.register().find_gaps();
-        for set in self.all_sets().iter().filter(|set| !set.is(Flag::Bound)) {
-            let name = set.name(alone);
-            let name = self.engine.key(&name);
-            let is_taken = self.local.access.lookup(&strings.heads, name).is_some()
-                || catalog.find(alone, name).is_some();
-            if is_taken || set.size() == 0 {
-                self.give_up(set);
-            } else {
-                catalog.bind(&mut catalog.lock(name), name, set);
-            }
+    pub(super) fn replace_deadline(
+        &self,
+        guard: &SharedGuard,
+        set: &Set,
+        new: Option<Deadline>,
+    ) -> Option<Deadline> {
+        let old = set.replace_deadline(new);
+        let growth = i64::from(new.is_some()) - i64::from(old.is_some());
+        self.keyspace_in(guard, set.keyspace().slot()).count_deadline(growth);
+        new.inspect(|&new| self.engine.timers.wake(self.local.number, set, new));
+        old
+    }
+
+    /// Nothing has the name `to`.
+    pub fn move_set(&mut self, guard: &SharedGuard, set: &Arc<Set>, to: Name) {
+        let Name { database, key } = self.name_of(guard, set);
+        self.remember(|| Undo::Moved { set: set.clone(), database, name: key.member().into() });
+        self.detach(guard, set);
+        self.engine.catalog.relocate(
+            guard,
+            set,
+            self.keyspace(guard, to.database).id,
+            to.key.member(),
+        );
+        self.attach(guard, set);
+    }
+
+    /// Whether `name`, whose lock the caller has, leads to `set` or to one of its strings.
+    pub(super) fn leads_to(&self, guard: &SharedGuard, name: Name, set: &Arc<Set>) -> bool {
+        let keyspace = self.keyspace(guard, name.database);
+        Arc::ptr_eq(&keyspace.strings, set)
+            || keyspace.find(guard, name.key).is_some_and(|found| Arc::ptr_eq(&found, set))
+    }
+
+    /// For the janitor: drops the set if it `should`, and says whether it is gone. It fails if the
+    /// key is in use, or a transaction that may yet be undone has taken its name away.
+    pub(super) fn try_drop_set(
+        &mut self,
+        set: &Arc<Set>,
+        should: impl FnOnce(&Self) -> bool,
+    ) -> Result<bool, Blocked> {
+        let guard = self.enter();
+        let name = self.name_of(&guard, set);
+        if set.is_dropped() {
+            return Ok(true);
+        } else if !self.try_begin(&guard, name.id()) {
+            return Err(Blocked);
         }
+        let drops = self.leads_to(&guard, name, set).then(|| should(self)).ok_or(Blocked);
+        if let Ok(true) = drops {
+            self.drop_set(&guard, set);
+        }
+        self.commit();
+        drops
     }
 }

@@ -1,19 +1,19 @@
-//! One set's shell: its name, heads, size and times, in 80 bytes. Its members are the scheme's.
+//! One set's key header: its name, heads, size and times, in 80 bytes. Its members are the scheme's.
 
-use std::cell::UnsafeCell;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicI32, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
+use std::sync::atomic::{
+    AtomicBool, AtomicI32, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64,
+};
 
 use once_cell::race::OnceBox;
 
 use super::clock::{Deadline, Moment, second_after};
 use super::filter::Filter;
-use super::gate::{Alone, Pass};
+use super::gate::{ExclusiveGuard, SharedGuard};
 use super::stripes::{STRIPES, Stripes};
+use crate::record::{Header, KeyspaceId, slot_of_strings};
 use crate::structure::RawHeads;
-
-/// The id of the set whose members are the string keys.
-pub(crate) const STRINGS: u32 = 0;
 
 /// A list this short is as fast as a split one, and keeps a tiny set cheap.
 const UNSPLIT: u64 = 8;
@@ -29,14 +29,14 @@ const STRIPED: u64 = 2 * SHRUNKEN * STRIPES as u64 * STRIDE as u64;
 
 #[derive(Clone, Copy)]
 pub(super) enum Flag {
-    /// It has been given up, and only passes that are under way can still be using it.
+    /// It has been given up, and only operations that are under way can still be using it.
     Dropped,
     /// Its name leads to it.
     Bound,
     /// It is queued to be reviewed.
     Nominated,
-    /// It is queued to have its shards doubled.
-    Crowded,
+    /// It is a result that is still being built, which only its maker sees.
+    Draft,
     /// It has had a member with a deadline.
     Timed,
     /// Some of its members have no timer but `due`.
@@ -48,11 +48,13 @@ pub(super) enum Flag {
 
 pub(crate) struct Set {
     pub heads: RawHeads,
-    name: UnsafeCell<Name>,
+    /// The name that it was made with.
+    name: Name,
     deadline: AtomicU64,
-    large: OnceBox<Large>,
-    /// What the stream of changes knows it by. It passes to another set once this one is buried.
+    rare: OnceBox<Rare>,
+    /// What the stream of changes knows it by. It passes to another set once this one is freed.
     pub id: u32,
+    keyspace: AtomicU32,
     size: AtomicI32,
     /// The second at which the janitor must next look at it.
     pub(super) due: AtomicU32,
@@ -67,14 +69,40 @@ pub(crate) struct Set {
 
 const _: () = assert!(cfg!(any(loom, shuttle)) || size_of::<Set>() <= 80);
 
-// SAFETY: all is atomic but the name, which `rename` writes only while nothing can read it.
-unsafe impl Sync for Set {}
+/// What few sets need.
+#[derive(Default)]
+struct Rare {
+    /// Its name, if it has been renamed. It owns the box.
+    name: AtomicPtr<Box<[u8]>>,
+    large: OnceBox<Large>,
+}
+
+impl Drop for Rare {
+    fn drop(&mut self) {
+        drop(NonNull::new(*self.name.get_mut()).map(OldName));
+    }
+}
+
+/// A name that has been replaced. Not a `Box`, which would claim that nothing else points to it.
+pub(super) struct OldName(NonNull<Box<[u8]>>);
+
+// SAFETY: it owns plain bytes.
+unsafe impl Send for OldName {}
+
+impl Drop for OldName {
+    fn drop(&mut self) {
+        // SAFETY: it came from a box, and is dropped after a grace period or with its set.
+        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
+    }
+}
 
 /// What a set gets when it first grows large.
 #[derive(Default)]
 struct Large {
     stripes: Stripes,
     filter: Filter,
+    /// It is queued to have its shards doubled.
+    is_crowded: AtomicBool,
 }
 
 enum Name {
@@ -94,13 +122,14 @@ impl Name {
 }
 
 impl Set {
-    pub(super) fn new(id: u32, name: &[u8], heads: RawHeads) -> Self {
+    pub(super) fn new(id: u32, keyspace: KeyspaceId, name: &[u8], heads: RawHeads) -> Self {
         Self {
             heads,
-            name: UnsafeCell::new(Name::new(name)),
+            name: Name::new(name),
             deadline: AtomicU64::new(0),
-            large: OnceBox::new(),
+            rare: OnceBox::new(),
             id,
+            keyspace: AtomicU32::new(keyspace.0),
             size: AtomicI32::new(0),
             due: AtomicU32::new(u32::MAX),
             horizon: AtomicU32::new(0),
@@ -110,7 +139,7 @@ impl Set {
         }
     }
 
-    /// About what a shell with this name takes, with its places in the catalog.
+    /// About what a header with this name takes, with its places in the catalog.
     pub fn footprint(name: &[u8]) -> u64 {
         let long = if name.len() > Name::SHORT { name.len().next_multiple_of(16) } else { 0 };
         (size_of::<Self>() + 64 + long) as u64
@@ -118,33 +147,55 @@ impl Set {
 
     /// # Safety
     ///
-    /// The set is not renamed while the result is in use.
+    /// The set is not renamed while the result is in use, or else that is inside the gate.
     #[inline]
     pub(super) unsafe fn name_unchecked(&self) -> &[u8] {
-        // SAFETY: only `rename` writes it.
-        match unsafe { &*self.name.get() } {
-            Name::Short(length, bytes) => &bytes[..usize::from(*length)],
-            Name::Long(bytes) => bytes,
+        let renamed = self.rare.get().map_or(ptr::null_mut(), |rare| rare.name.load(Acquire));
+        // SAFETY: a name that has been replaced is freed only after a grace period.
+        match (unsafe { renamed.as_ref() }, &self.name) {
+            (Some(bytes), _) | (None, Name::Long(bytes)) => bytes,
+            (None, Name::Short(length, bytes)) => &bytes[..usize::from(*length)],
         }
     }
 
-    pub fn name(&self, _: &Pass) -> Vec<u8> {
-        // SAFETY: a rename is alone, so no other thread is at one, and this thread is here.
-        unsafe { self.name_unchecked() }.to_vec()
-    }
-
     #[inline]
-    pub fn is_called(&self, _: &Pass, name: &[u8]) -> bool {
-        // SAFETY: as in `name`.
-        unsafe { self.name_unchecked() == name }
+    pub fn name<'a>(&'a self, _: &'a SharedGuard) -> &'a [u8] {
+        // SAFETY: the result lasts no longer than the guard.
+        unsafe { self.name_unchecked() }
     }
 
     /// # Safety
     ///
-    /// It is not bound, so nothing outside the gate reads its name.
-    pub(super) unsafe fn rename(&self, _: &Alone, name: &[u8]) {
-        // SAFETY: nobody else is inside the gate, and no borrow of the name outlives a call.
-        unsafe { *self.name.get() = Name::new(name) };
+    /// It is not bound, and the result is kept through a grace period.
+    #[must_use]
+    pub(super) unsafe fn rename(&self, name: &[u8]) -> Option<OldName> {
+        let name = ptr::from_mut(Box::leak(Box::new(name.into())));
+        NonNull::new(self.rare.get_or_init(Box::default).name.swap(name, AcqRel)).map(OldName)
+    }
+
+    #[inline]
+    pub fn keyspace(&self) -> KeyspaceId {
+        KeyspaceId(self.keyspace.load(Acquire))
+    }
+
+    pub(super) fn set_keyspace(&self, keyspace: KeyspaceId) {
+        self.keyspace.store(keyspace.0, Release);
+    }
+
+    pub fn header<'a>(&'a self, guard: &'a SharedGuard) -> Header<'a> {
+        let (name, deadline) = (self.name(guard), self.deadline());
+        Header { id: self.id, keyspace: self.keyspace(), name, deadline }
+    }
+
+    /// Whether its members are a keyspace's string keys.
+    #[inline]
+    pub fn holds_strings(&self) -> bool {
+        slot_of_strings(self.id).is_some()
+    }
+
+    #[inline]
+    pub fn is_draft(&self) -> bool {
+        self.is(Flag::Draft)
     }
 
     #[inline]
@@ -183,18 +234,28 @@ impl Set {
     }
 
     #[inline]
+    fn large(&self) -> Option<&Large> {
+        self.rare.get()?.large.get()
+    }
+
+    /// Says whether that changed anything. Only a large set can be crowded.
+    pub(super) fn set_crowded(&self, is_crowded: bool) -> bool {
+        self.large().is_some_and(|large| large.is_crowded.swap(is_crowded, AcqRel) != is_crowded)
+    }
+
+    #[inline]
     fn stripes(&self) -> Option<&Stripes> {
-        self.large.get().map(|large| &large.stripes)
+        self.large().map(|large| &large.stripes)
     }
 
     #[inline]
     pub(super) fn filter(&self) -> Option<&Filter> {
-        self.large.get().map(|large| &large.filter)
+        self.large().map(|large| &large.filter)
     }
 
     /// What its heads and its filter take.
-    pub fn index_bytes(&self, pass: &Pass) -> u64 {
-        self.heads.bytes() as u64 + self.filter().map_or(0, |filter| filter.bytes(pass))
+    pub fn index_bytes(&self, guard: &SharedGuard) -> u64 {
+        self.heads.bytes() as u64 + self.filter().map_or(0, |filter| filter.bytes(guard))
     }
 
     /// Call it before a member with this order and deadline goes in.
@@ -266,7 +327,7 @@ impl Set {
             self.scale.store(size.ilog2() as u8, Relaxed);
         }
         if size >= STRIPED && !self.is(Flag::Striped) {
-            self.large.get_or_init(Box::default);
+            self.rare.get_or_init(Box::default).large.get_or_init(Box::default);
             self.raise(Flag::Striped);
         }
         size - size / 5
@@ -277,8 +338,13 @@ impl Set {
         size == 0 || size * SHRUNKEN < 1 << self.scale.load(Relaxed)
     }
 
+    /// Whether it has fallen far enough for its heads to be worth a look.
+    pub(super) fn is_shrunken(&self) -> bool {
+        self.size().max(1) * SHRUNKEN < 1 << self.scale.load(Relaxed)
+    }
+
     /// Makes its present size the high-water mark. Meanwhile [`size`](Self::size) may be wrong.
-    pub(super) fn rescale(&self, _: &Alone) {
+    pub(super) fn rescale(&self, _: &ExclusiveGuard) {
         let size = self.size();
         self.scale.store(size.max(1).ilog2() as u8, Relaxed);
         if size < STRIPED && self.lower(Flag::Striped) {

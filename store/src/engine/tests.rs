@@ -1,14 +1,12 @@
 //! That memory follows the live data, and races with a janitor that runs flat out.
 
 use std::thread;
-use std::time::Duration;
 
 use super::Thread;
-use super::set::Flag;
 use crate::Stall;
 use crate::keyspace::{Condition, ExpireIf, Expiry, Kind, Write};
 use crate::structure::Content;
-use crate::testing::{Rig, name, seconds};
+use crate::testing::{Rig, name, seconds, wait_until};
 
 fn add(rig: &mut Rig, member: &[u8]) -> bool {
     let write = Write::put(None, Expiry::Never).when(Condition::Absent);
@@ -22,11 +20,11 @@ fn beside_a_busy_janitor(work: impl Fn(&mut Rig, u32) + Sync) {
     thread::scope(|scope| {
         let threads = [0, 1, 2].map(|n| scope.spawn(move || work(&mut Rig::on(engine), n)));
         while !threads.iter().all(|thread| thread.is_finished()) {
-            rig.chores.run();
+            rig.maintenance.run();
         }
     });
     rig.keys().drop_set(b"s").unwrap();
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert_eq!(rig.holdings(), (0, 0));
 }
 
@@ -60,42 +58,22 @@ fn a_set_exists_though_a_remove_is_counted_before_its_add() {
     assert!(add(&mut rig, b"steady"));
     let mut adder = Thread::new(&rig.engine);
     let mut adder = adder.worker();
-    let (pass, key) = (adder.enter(), rig.engine.key(b"passing"));
-    let set = adder.find(&pass, b"s").unwrap();
+    let (guard, key, name) = (adder.enter(), rig.engine.key(b"passing"), adder.name(0, b"s"));
+    let announced = adder.locker.share(name.id()).unwrap();
+    let set = adder.find(&guard, name).unwrap().unwrap();
     let change = adder.overwrite(&set, key, Some(Content::default()));
 
     assert!(rig.keys().write(b"s", b"passing", Write::remove()).unwrap().applied);
-    assert_eq!(rig.keys().kind(b"s"), Some(Kind::Set));
-    assert_eq!(rig.keys().random_members(b"s", 1, true).unwrap(), [b"steady"]);
-    adder.record(&set, &[key], change.growth);
+    assert_eq!(set.size(), 0);
+    thread::scope(|scope| {
+        let engine = rig.engine.clone();
+        let asker = scope.spawn(move || Rig::on(&engine).keys().kind(b"s"));
+        wait_until(|| rig.engine.locks.is_locked(name.id()));
+        adder.count(&set, change.growth);
+        drop(announced);
+        assert_eq!(asker.join().unwrap(), Some(Kind::Set));
+    });
     assert_eq!(rig.keys().size(b"s").unwrap(), 1);
-}
-
-/// The janitor moves the stripes' sum in two steps, between which a size would read as zero.
-#[test]
-fn stripes_are_not_gathered_under_a_reader_from_outside_the_gate() {
-    let mut rig = Rig::new();
-    let engine = &rig.engine.clone();
-    for is_listing in [false, true] {
-        rig.fill("s", 0..10_000, Expiry::Never);
-        rig.remove("s", 3..10_000);
-        let set = engine.catalog.register().live_from(1).next().unwrap().clone();
-        let shrink = || {
-            let mut thread = Thread::new(engine);
-            let worker = thread.worker();
-            worker.rescale(&worker.alone(), &set);
-        };
-        thread::scope(|scope| {
-            let _reading = (
-                is_listing.then(|| engine.catalog.register()),
-                (!is_listing).then(|| engine.catalog.hold_still(engine.key(b"s"))),
-            );
-            scope.spawn(shrink);
-            thread::sleep(Duration::from_millis(50));
-            assert!(set.is(Flag::Striped));
-        });
-        assert_eq!((set.is(Flag::Striped), set.size()), (false, 3));
-    }
 }
 
 #[test]
@@ -115,16 +93,15 @@ fn no_member_is_lost_while_a_set_swells_and_shrinks() {
 #[test]
 fn the_janitor_splits_a_large_set_and_shrinks_it_again() {
     let mut rig = Rig::new();
-    let heads =
-        |rig: &Rig| rig.engine.catalog.inspect(rig.engine.key(b"s"), |set| set.heads.shards());
+    let heads = |rig: &Rig| rig.set("s").map(|set| set.heads.shards());
     rig.fill("s", 0..700_000, Expiry::Never);
     assert_eq!(heads(&rig), Some(1 << 19));
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert_eq!(heads(&rig), Some(1 << 20));
     assert!((0..700_000).step_by(7).all(|n| rig.keys().contains(b"s", &name(n)).unwrap()));
 
     rig.remove("s", 10..700_000);
-    rig.chores.settle();
+    rig.maintenance.settle();
     let (nodes, index) = rig.holdings();
     assert!(nodes == 10 && index < 2000, "{nodes} nodes, and an index of {index} bytes");
     assert!((0..10).all(|n| rig.keys().contains(b"s", &name(n)).unwrap()));
@@ -137,10 +114,10 @@ fn a_stalled_thread_keeps_its_heads_but_not_the_gate() {
     let stall = Stall::start(&rig.engine, "s").unwrap();
     rig.remove("s", 10..10_000);
     assert_eq!(rig.keys().rename_set(b"s", b"t").unwrap(), 10);
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert!(rig.engine.index_bytes() > 50_000);
     stall.release();
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert!(rig.engine.index_bytes() < 2000);
 }
 
@@ -149,7 +126,7 @@ fn timers_stay_in_proportion_to_members_however_they_are_renewed() {
     const MEMBERS: u32 = 2000;
     let mut rig = Rig::new();
     rig.fill("s", 0..MEMBERS, seconds(1000));
-    rig.chores.settle();
+    rig.maintenance.settle();
     let (_, at_first) = rig.holdings();
     for round in 0..60 {
         match round % 3 {
@@ -160,11 +137,11 @@ fn timers_stay_in_proportion_to_members_however_they_are_renewed() {
                 rig.fill("s", 0..MEMBERS, seconds(1000));
             }
         }
-        rig.chores.settle();
+        rig.maintenance.settle();
         assert!(rig.holdings().1 < 2 * at_first, "{:?} after {round} rounds", rig.holdings());
     }
     rig.engine.clock.step(1_002_000);
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert_eq!(rig.holdings(), (0, 0));
 }
 
@@ -181,7 +158,7 @@ fn everything_that_expires_goes_unasked_and_no_sooner() {
 
     for (step, nodes) in [(50_000, 5009), (52_000, 5), (100_000, 0)] {
         rig.engine.clock.step(step);
-        rig.chores.settle();
+        rig.maintenance.settle();
         assert_eq!(rig.holdings().0, nodes);
     }
     assert_eq!((rig.holdings().1, rig.keys().census().expiring), (0, 0));
@@ -207,7 +184,7 @@ fn many_sets_come_and_go_and_leave_nothing() {
     assert_eq!(rig.keys().census().sets, 2500);
     assert!((0..5000).all(|n| rig.keys().contains(&name(n), b"1").unwrap() == (n >= 2500)));
     rig.keys().clear().unwrap();
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert_eq!(rig.holdings(), (0, 0));
 }
 
@@ -216,17 +193,16 @@ fn misses_earn_a_large_set_a_filter_that_goes_when_the_set_shrinks() {
     let mut rig = Rig::new();
     let is_ruled_out = |rig: &Rig, number| {
         let order = rig.engine.key(&name(number)).order();
-        let look = |set: &super::Set| set.filter().unwrap().rules_out(order);
-        rig.engine.catalog.inspect(rig.engine.key(b"s"), look).unwrap()
+        rig.set("s").unwrap().filter().unwrap().rules_out(order)
     };
     rig.fill("s", 0..10_000, Expiry::Never);
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert!(!(10_000..20_000).any(|n| is_ruled_out(&rig, n)));
     assert!(!(10_000..40_000).any(|n| rig.keys().contains(b"s", &name(n)).unwrap()));
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert!((10_000..20_000).filter(|&n| is_ruled_out(&rig, n)).count() > 9000);
     rig.remove("s", 10..10_000);
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert!(rig.holdings().1 < 2000);
 }
 

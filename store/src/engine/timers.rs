@@ -5,7 +5,6 @@
 //! share one timer, its [`due`](Set::due) second, at which the whole set is swept.
 
 use std::mem;
-use std::sync::Mutex;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 
@@ -14,6 +13,7 @@ use crossbeam_utils::CachePadded;
 use super::clock::{Deadline, second_after};
 use super::set::{Flag, Set};
 use super::stripes::STRIPES;
+use crate::sync::Mutex;
 
 pub(super) const TIMER_BYTES: u64 = size_of::<Timer>() as u64;
 

@@ -92,7 +92,7 @@ impl Worker<'_> {
         })
     }
 
-    /// Shows `visit` each live member, until it breaks.
+    /// Shows `visit` each live member, until it breaks. It is for walks that are known to be short.
     pub fn each<B>(
         &mut self,
         set: &Arc<Set>,
@@ -109,9 +109,9 @@ impl Worker<'_> {
         if set.is_spent(self.moment) {
             return true;
         }
-        // A size of zero proves nothing: a member may be uncounted before it has been counted.
-        if set.size() > 0 && !set.is_timed() {
-            return false;
+        // Beside shared writes zero proves nothing: a member may be uncounted before it is counted.
+        if !set.is_timed() && (set.size() > 0 || self.is_in_transaction()) {
+            return set.size() == 0;
         }
         let mut removals = 0..MOST_REMOVALS;
         let find_alive = |worker: &mut Self, node: &mut Copied| {

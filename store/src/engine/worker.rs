@@ -7,43 +7,75 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use super::Engine;
-use super::catalog::Recent;
+use super::attempt::Attempt;
 use super::clock::Moment;
-use super::gate::{Alone, Pass, Seat};
+use super::gate::{ExclusiveGuard, Participant, SharedGuard};
+use super::names::LastName;
+use super::transaction::Transaction;
+use crate::lock::{Intent, Locker};
 use crate::structure::{Access, Copied};
 
 /// A thread's registration with an engine.
 pub(crate) struct Thread {
-    local: Local,
-    seat: Seat,
+    pub local: Local,
+    participant: Participant,
+    locker: Locker,
     clock_reading: Cell<Option<u64>>,
     pub engine: Arc<Engine>,
 }
 
+/// What a thread may do with the keys that it is working on.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Mode {
+    /// Change members, each in a step of its own. It is also the mode between operations.
+    Shared,
+    /// Only look, and validate afterwards.
+    Optimistic,
+    /// It is in a transaction.
+    Locked(Intent),
+    /// It is the only one that replays.
+    Replaying,
+}
+
 pub(crate) struct Local {
     pub access: Box<dyn Access>,
+    pub mode: Mode,
+    pub attempt: Attempt,
+    /// Whether an operation waits by itself, or else leaves that to the owner of `attempt`.
+    pub may_wait: bool,
+    pub(super) transaction: Transaction,
     /// Picks its stripes.
     pub(super) number: usize,
-    pub(super) recent: Recent,
+    pub(super) last_name: LastName,
     /// Buffers for nodes, kept to spare their allocation.
     pub(super) spare: Vec<Copied>,
 }
 
-/// A [`Thread`] at work. Its passes do not borrow it, so it can go on while they last.
+/// A [`Thread`] at work. Its guards do not borrow it, so it can go on while they last.
 pub(crate) struct Worker<'t> {
     pub engine: &'t Engine,
     pub moment: Moment<'t>,
     pub local: &'t mut Local,
-    seat: &'t Seat,
+    pub locker: &'t Locker,
+    participant: &'t Participant,
 }
 
 impl Thread {
     pub fn new(engine: &Arc<Engine>) -> Self {
         static THREADS: AtomicUsize = AtomicUsize::new(0);
-        let (access, number) = (engine.nodes.access(), THREADS.fetch_add(1, Relaxed));
         Self {
-            local: Local { access, number, recent: Recent::default(), spare: Vec::new() },
-            seat: engine.gate.seat(),
+            local: Local {
+                access: engine.nodes.access(),
+                mode: Mode::Shared,
+                attempt: Attempt::default(),
+                may_wait: true,
+                transaction: Transaction::default(),
+                number: THREADS.fetch_add(1, Relaxed),
+                last_name: LastName::default(),
+                spare: Vec::new(),
+            },
+            participant: engine.gate.join(),
+            locker: Locker::new(&engine.locks),
             clock_reading: Cell::new(None),
             engine: engine.clone(),
         }
@@ -51,48 +83,47 @@ impl Thread {
 
     #[inline]
     pub fn worker(&mut self) -> Worker<'_> {
-        let moment = Moment::new(&self.engine.clock, &self.clock_reading);
-        Worker { engine: &self.engine, moment, local: &mut self.local, seat: &self.seat }
+        let Self { local, participant, locker, clock_reading, engine } = self;
+        Worker {
+            engine,
+            moment: Moment::new(&engine.clock, clock_reading),
+            local,
+            locker,
+            participant,
+        }
     }
 
     /// Does a slice of reclamation, and says whether there is more. A scheme that traces walks the
     /// sets for it, so it happens inside the gate.
     pub fn flush(&mut self) -> bool {
-        let _pass = self.seat.enter();
+        let _guard = self.participant.enter();
         self.local.spare.clear();
         self.local.access.flush()
     }
 }
 
 impl<'t> Worker<'t> {
-    /// The clock stands still until the outermost pass ends.
     #[inline]
-    fn about_to_enter(&self) -> &'t Seat {
-        if self.seat.is_outside() {
+    pub fn is_in_transaction(&self) -> bool {
+        matches!(self.local.mode, Mode::Locked(_))
+    }
+
+    #[inline]
+    pub fn is_outside_gate(&self) -> bool {
+        self.participant.is_outside()
+    }
+
+    /// The clock stands still until the outermost guard ends, and throughout a transaction.
+    #[inline]
+    pub fn enter(&self) -> SharedGuard<'t> {
+        if self.is_outside_gate() && !self.is_in_transaction() {
             self.moment.forget();
         }
-        self.seat
+        self.participant.enter()
     }
 
-    #[inline]
-    pub fn enter(&self) -> Pass<'t> {
-        self.about_to_enter().enter()
-    }
-
-    pub fn alone(&self) -> Alone<'t> {
-        self.about_to_enter().alone()
-    }
-
-    pub(super) fn try_alone(&self, patience: Duration) -> Option<Alone<'t>> {
-        self.about_to_enter().try_alone(patience)
-    }
-
-    /// Holds a writer back while the stream is far behind, unless it is in a transaction.
-    #[inline]
-    pub fn wait_for_room(&self) {
-        if self.seat.is_outside() {
-            self.engine.backlog.wait_for_room();
-        }
+    pub(super) fn try_exclusive(&self, patience: Duration) -> Option<ExclusiveGuard<'t>> {
+        self.participant.try_exclusive(patience)
     }
 
     /// Lends `work` a buffer for a node.

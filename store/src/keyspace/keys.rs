@@ -5,14 +5,16 @@ use std::sync::Arc;
 
 use super::types::check_name;
 use super::write::renewal;
-use super::{Error, Expiry, Held, Keys, Member, Result, Write};
+use super::{Error, Expiry, Held, Intent, Keys, Member, Result};
 use crate::IfPresent;
 use crate::admission::Urgency;
-use crate::engine::{Alone, Deadline, Named, Need, Pass, Set};
-use crate::structure::{Content, Key, Step};
+use crate::engine::{Deadline, Name, Set, SharedGuard};
+use crate::journal::Need;
+use crate::structure::{Content, Edit, Step};
 
 /// How many members stand for all in an estimate of a set's memory.
 const SAMPLE: u64 = 64;
+const SAMPLE_BYTES: u64 = 1 << 20;
 
 /// What a key holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,46 +50,45 @@ impl ExpireIf {
     }
 }
 
-/// How many keys there are. It includes those that have just expired.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Census {
-    /// Sets.
-    pub sets: u64,
-    /// Strings.
-    pub strings: u64,
-    /// Those of both that have a deadline of their own.
-    pub expiring: u64,
-}
-
 /// What has a name.
-enum Occupant<'p> {
-    Set(Named<'p>),
+enum Occupant {
+    Set(Arc<Set>),
     String(Held),
 }
 
 impl Keys<'_> {
     /// What the key holds, if it exists. A set exists while it has members.
     pub fn kind(&mut self, name: &[u8]) -> Option<Kind> {
-        self.look_at(name).map(|(kind, _)| kind)
+        let name = self.name(name);
+        self.look_at(name).ok()?.map(|(kind, _)| kind)
     }
 
     /// If the key exists, its own deadline, in milliseconds since 1970.
     pub fn deadline(&mut self, name: &[u8]) -> Option<Option<u64>> {
-        self.look_at(name).map(|(_, deadline)| deadline.map(Deadline::get))
+        let name = self.name(name);
+        self.look_at(name).ok()?.map(|(_, deadline)| deadline.map(Deadline::get))
     }
 
-    fn look_at(&mut self, name: &[u8]) -> Option<(Kind, Option<Deadline>)> {
-        let (name, pass) = (self.worker.engine.key(name), self.worker.enter());
-        let set = self.live_set(&pass, name).map(|set| (Kind::Set, set.deadline()));
-        set.or_else(|| Some((Kind::String, self.worker.find_string(&pass, name)?.deadline)))
+    pub(super) fn look_at(&mut self, name: Name) -> Result<Option<(Kind, Option<Deadline>)>> {
+        self.read_key(name, |keys, guard| keys.describe(guard, name))
     }
 
-    fn occupant<'p>(&mut self, pass: &'p Pass, name: Key) -> Option<Occupant<'p>> {
-        self.live_set(pass, name).map(Occupant::Set).or_else(|| {
-            self.worker.find_string(pass, name)?;
-            self.held(&self.worker.engine.catalog.strings(pass), name).map(Occupant::String)
-        })
+    pub(super) fn describe(
+        &mut self,
+        guard: &SharedGuard,
+        name: Name,
+    ) -> Result<Option<(Kind, Option<Deadline>)>> {
+        let set = self.live_set(guard, name)?.map(|set| (Kind::Set, set.deadline()));
+        Ok(set.or_else(|| Some((Kind::String, self.worker.find_string(guard, name)?.deadline))))
+    }
+
+    fn occupant(&mut self, guard: &SharedGuard, name: Name) -> Result<Option<Occupant>> {
+        let set = self.live_set(guard, name)?.map(|set| Occupant::Set(Arc::clone(&set)));
+        Ok(set.or_else(|| {
+            self.worker.find_string(guard, name)?;
+            self.held(&self.worker.keyspace(guard, name.database).strings, name.key)
+                .map(Occupant::String)
+        }))
     }
 
     /// Makes a set empty at once, and says whether it had members. They are freed in the
@@ -97,152 +98,198 @@ impl Keys<'_> {
     }
 
     pub(crate) fn drop_set_given(&mut self, name: &[u8], need: Need) -> Result<bool> {
-        {
-            let pass = self.enter(need)?;
-            let Some(set) = self.find_set(&pass, name)? else { return Ok(self.unchanged(false)) };
-            if !self.worker.is_empty(&set) {
-                return Ok(self.worker.drop_set(&pass, &set) || self.unchanged(false));
-            }
-        }
-        // An add that is under way must not be lost to a drop that says there was nothing.
-        let (name, alone) = (self.worker.engine.key(name), self.enter_alone(need)?);
-        let set = self.live_set_or_vacate(&alone, name);
-        Ok(set.is_some_and(|set| self.worker.drop_set(&alone, &set)))
+        let name = self.name(name);
+        self.change_key(name, need, |keys, guard| match keys.find_set(guard, name)? {
+            Some(_) => keys.vacate(guard, name),
+            None => Ok(false),
+        })
     }
 
     /// Removes a key of either kind, and says whether it existed.
     pub fn delete(&mut self, name: &[u8]) -> Result<bool> {
-        match self.drop_set(name) {
-            Err(Error::WrongType) => {
-                let (name, pass) = (self.worker.engine.key(name), self.enter(Need::Remove)?);
-                Ok(self.remove_string(&pass, name))
-            }
-            dropped => dropped,
+        let name = self.name(name);
+        self.change_key(name, Need::Remove, |keys, guard| keys.vacate(guard, name))
+    }
+
+    /// Removes keys in one step, and says how many existed.
+    pub fn delete_all<'n>(
+        &mut self,
+        names: impl ExactSizeIterator<Item = &'n [u8]>,
+    ) -> Result<usize> {
+        let steps = names.len();
+        self.lock_all(names, (Intent::Write, steps), |keys, names| {
+            keys.check(Need::Remove)?;
+            names.iter().map(|&name| keys.vacate(&keys.worker.enter(), name).map(usize::from)).sum()
+        })
+    }
+
+    /// Leaves nothing under the name, and says whether a key had it.
+    pub(super) fn vacate(&mut self, guard: &SharedGuard, name: Name) -> Result<bool> {
+        if let Some(set) = self.live_set_or_vacate(guard, name)? {
+            self.worker.drop_set(guard, &set);
+            return Ok(true);
         }
-    }
-
-    fn remove_string(&mut self, pass: &Pass, name: Key) -> bool {
-        self.apply(&self.worker.engine.catalog.strings(pass), name, &Write::remove()).applied
-    }
-
-    pub(super) fn vacate(&mut self, alone: &Alone, name: Key) {
-        match self.worker.find_by_key(alone, name) {
-            Some(set) => self.worker.drop_set(alone, &set),
-            None => self.remove_string(alone, name),
-        };
+        let strings = &self.worker.keyspace(guard, name.database).strings;
+        Ok(strings.was_ever_used()
+            && self.worker.write(strings, name.key, None, |_, _| Step::Remove).before.is_some())
     }
 
     /// Changes a key's own expiry, and says whether it existed and met the conditions.
     pub fn expire(&mut self, name: &[u8], expiry: Expiry, only: ExpireIf) -> Result<bool> {
         expiry.check()?;
-        let (name, pass) = (self.worker.engine.key(name), self.enter(Need::Remove)?);
-        let moment = self.worker.moment;
-        if !moment.is_past(expiry.deadline(moment, None)) {
-            self.check(Need::Add)?;
-        }
-        let change = |old| Some(expiry.deadline(moment, old)).filter(|&new| only.holds(old, new));
-        if let Some(set) = self.live_set(&pass, name) {
-            let changed = self.worker.change_deadline(&pass, &set, change);
-            // Finding a set is what drops it, if its time has passed.
-            self.worker.find_by_key(&pass, name);
-            return Ok(self.unchanged(changed));
-        }
-        let (strings, mut changed) = (self.worker.engine.catalog.strings(&pass), false);
-        self.worker.write(&strings, name, Some(&mut Vec::new()), |old, _| {
-            let step = old.and_then(|old| Some(renewal(old, change(old.deadline)?)));
-            changed = step.is_some();
-            step.unwrap_or(Step::Leave)
-        });
-        Ok(self.unchanged(changed))
+        let name = self.name(name);
+        self.lock_keys(&[name], Intent::Write, &mut |keys, guard| {
+            let moment = keys.worker.moment;
+            let removes = moment.is_past(expiry.deadline(moment, None));
+            keys.check(if removes { Need::Remove } else { Need::Add })?;
+            let change =
+                |old| Some(expiry.deadline(moment, old)).filter(|&new| only.holds(old, new));
+            if let Some(set) = keys.live_set(guard, name)? {
+                let Some(new) = change(set.deadline()) else { return Ok(false) };
+                match removes {
+                    true => keys.worker.drop_set(guard, &set),
+                    false => keys.worker.set_deadline(guard, &set, new),
+                }
+                return Ok(true);
+            }
+            let Some(old) = keys.worker.find_string(guard, name) else { return Ok(false) };
+            let Some(new) = change(old.deadline) else { return Ok(false) };
+            let strings = &keys.worker.keyspace(guard, name.database).strings;
+            if removes {
+                keys.vacate(guard, name)?;
+            } else if !keys.worker.edit(strings, name.key, old, Edit::Deadline(new)) {
+                keys.worker.with_buffer(|worker, node| {
+                    worker.write(strings, name.key, Some(&mut node.value), |_, _| renewal(old, new))
+                });
+            }
+            Ok(true)
+        })
     }
 
     /// Gives a key another name, in one step and, for a set, in constant time. Says whether it did.
     pub fn rename(&mut self, from: &[u8], to: &[u8], if_present: IfPresent) -> Result<bool> {
         check_name(to)?;
-        let (engine, alone) = (self.worker.engine, self.enter_alone(Need::Add)?);
-        let source = self.occupant(&alone, engine.key(from)).ok_or(Error::NoSuchKey)?;
-        if if_present == IfPresent::Keep && self.kind(to).is_some() {
+        let names = [self.name(from), self.name(to)];
+        self.lock_keys(&names, Intent::Write, &mut |keys, guard| {
+            keys.relocate(guard, names, if_present)
+        })
+    }
+
+    /// Has one set replace another, where neither name may be a string's. Returns its size.
+    pub fn rename_set(&mut self, from: &[u8], to: &[u8]) -> Result<u64> {
+        check_name(to)?;
+        let names = [self.name(from), self.name(to)];
+        self.lock_keys(&names, Intent::Write, &mut |keys, guard| {
+            let size = keys.find_set(guard, names[0])?.map_or(0, |set| keys.size_of(&set));
+            keys.find_set(guard, names[1])?;
+            keys.relocate(guard, names, IfPresent::Replace).map(|_| size)
+        })
+    }
+
+    /// Moves a key to another database, unless that has one of its name. Says whether it did.
+    pub fn move_key(&mut self, name: &[u8], database: u32) -> Result<bool> {
+        let from = self.name(name);
+        let names = [from, Name { database: self.existing(database)?, ..from }];
+        self.lock_keys(&names, Intent::Write, &mut |keys, guard| match keys.relocate(
+            guard,
+            names,
+            IfPresent::Keep,
+        ) {
+            Err(Error::NoSuchKey) => Ok(false),
+            moved => moved,
+        })
+    }
+
+    fn relocate(
+        &mut self,
+        guard: &SharedGuard,
+        [from, to]: [Name; 2],
+        if_present: IfPresent,
+    ) -> Result<bool> {
+        self.check(Need::Add)?;
+        let source = self.occupant(guard, from)?.ok_or(Error::NoSuchKey)?;
+        if if_present == IfPresent::Keep && self.describe(guard, to)?.is_some() {
             return Ok(false);
         }
-        if from != to {
-            self.vacate(&alone, engine.key(to));
+        if (from.database, from.key.member()) != (to.database, to.key.member()) {
+            self.vacate(guard, to)?;
             match source {
-                Occupant::Set(set) => self.worker.rename_set(&alone, &set, engine.key(to)),
+                Occupant::Set(set) => self.worker.move_set(guard, &set, to),
                 Occupant::String(held) => {
-                    self.remove_string(&alone, engine.key(from));
-                    self.put_string(&alone, engine.key(to), held.value.as_deref(), held.expiry());
+                    self.vacate(guard, from)?;
+                    self.put_string(guard, to, held.value.as_deref(), held.expiry());
                 }
             }
         }
         Ok(true)
     }
 
-    /// Has one set replace another, where neither name may be a string's. Returns its size.
-    pub fn rename_set(&mut self, from: &[u8], to: &[u8]) -> Result<u64> {
-        let _alone = self.enter_alone(Need::Add)?;
-        let size = self.size(from)?;
-        self.size(to)?;
-        self.rename(from, to, IfPresent::Replace).map(|_| size)
-    }
-
     /// Copies a key with all its values and deadlines, in one step. Says whether it did.
     pub fn copy(&mut self, from: &[u8], to: &[u8], if_present: IfPresent) -> Result<bool> {
+        self.copy_to(from, self.database, to, if_present)
+    }
+
+    /// The same, into any database.
+    pub fn copy_to(
+        &mut self,
+        from: &[u8],
+        database: u32,
+        to: &[u8],
+        if_present: IfPresent,
+    ) -> Result<bool> {
         check_name(to)?;
-        let (engine, alone) = (self.worker.engine, self.enter_alone(Need::Add)?);
-        let Some(source) = self.occupant(&alone, engine.key(from)) else { return Ok(false) };
-        if if_present == IfPresent::Keep && self.kind(to).is_some() {
-            return Ok(false);
-        }
-        match source {
-            Occupant::Set(set) => {
-                let (nodes, deadline) = (self.collect(&set, true), set.deadline());
-                self.replace(&alone, to, &Vec::from_iter(nodes.iter().map(Member::of)))?;
-                self.expire(to, Expiry::at(deadline), ExpireIf::default()).map(|_| true)
+        let (from, to) = (self.name(from), self.worker.name(self.existing(database)?, to));
+        self.lock_unguarded(&[from, to], Intent::Write, |keys| {
+            keys.check(Need::Add)?;
+            let guard = keys.worker.enter();
+            let Some(source) = keys.occupant(&guard, from)? else { return Ok(false) };
+            if if_present == IfPresent::Keep && keys.describe(&guard, to)?.is_some() {
+                return Ok(false);
             }
-            Occupant::String(held) => {
-                let write = Write::put(held.value.as_deref(), held.expiry());
-                self.write_string(to, write).map(|_| true)
+            match source {
+                Occupant::Set(set) => {
+                    drop(guard);
+                    keys.copy_set(&set, to)?;
+                }
+                Occupant::String(held) => {
+                    let string = Member::new(to.key.member(), held.value.as_deref(), held.expiry());
+                    let _admission = keys.reserve(None, [string], Urgency::Growth)?;
+                    keys.vacate(&guard, to)?;
+                    keys.put_string(&guard, to, string.value, string.expiry);
+                }
             }
-        }
+            Ok(true)
+        })
     }
 
-    /// Has a key become a set of exactly `members`, or else changes nothing.
-    pub(super) fn replace(&mut self, alone: &Alone, name: &[u8], members: &[Member]) -> Result<()> {
-        let _admission = self.reserve(Some(name), members.iter().copied(), Urgency::Growth)?;
-        self.vacate(alone, self.worker.engine.key(name));
-        self.add_admitted(name, members, IfPresent::Keep, &mut drop)
-    }
-
-    /// Removes every key at once. They are freed in the background.
-    pub fn clear(&mut self) -> Result<()> {
-        self.worker.clear(&self.enter_alone(Need::Remove)?);
+    fn copy_set(&mut self, set: &Arc<Set>, to: Name) -> Result<()> {
+        self.spend(2 * set.size() as usize)?;
+        let expected = if set.is_timed() { 0 } else { set.size() };
+        let copy =
+            self.store_set(to, expected, |keys, visit| keys.each_member(set, true, visit))?;
+        if set.deadline().is_some() && !copy.is_draft() {
+            self.worker.set_deadline(&self.worker.enter(), &copy, set.deadline());
+        }
         Ok(())
-    }
-
-    /// Counts the keys, without a walk.
-    pub fn census(&mut self) -> Census {
-        let engine = self.worker.engine;
-        self.worker.forget_empty_sets();
-        let pass = self.worker.enter();
-        let register = engine.catalog.register();
-        let sets =
-            if engine.backlog.is_following() { register.ids_in_use() } else { register.bound() };
-        let strings = engine.catalog.strings(&pass).size();
-        Census { sets: sets as u64, strings, expiring: engine.expiring_keys() }
     }
 
     /// About how many bytes a key takes, if it exists.
     pub fn memory_usage(&mut self, name: &[u8]) -> Option<u64> {
-        let (engine, pass) = (self.worker.engine, self.worker.enter());
-        Some(match self.occupant(&pass, engine.key(name))? {
-            Occupant::Set(set) => {
-                Set::footprint(name) + set.index_bytes(&pass) + self.member_bytes(&set)
-            }
-            Occupant::String(Held { value, deadline, .. }) => {
-                let deadline = deadline.and_then(Deadline::new);
-                engine.nodes.footprint(name.len(), Content { value: value.as_deref(), deadline })
-            }
-        })
+        let (engine, key) = (self.worker.engine, self.name(name));
+        let bytes = self.lock_keys(&[key], Intent::Read, &mut |keys, guard| {
+            Ok(keys.occupant(guard, key)?.map(|occupant| match occupant {
+                Occupant::Set(set) => {
+                    Set::footprint(name) + set.index_bytes(guard) + keys.member_bytes(&set)
+                }
+                Occupant::String(Held { value, deadline, .. }) => {
+                    let deadline = deadline.and_then(Deadline::new);
+                    engine
+                        .nodes
+                        .footprint(name.len(), Content { value: value.as_deref(), deadline })
+                }
+            }))
+        });
+        bytes.ok()?
     }
 
     fn member_bytes(&mut self, set: &Arc<Set>) -> u64 {
@@ -250,7 +297,7 @@ impl Keys<'_> {
         self.worker.each(set, true, |worker, node| {
             bytes += worker.engine.nodes.footprint(node.member.len(), node.content());
             sampled += 1;
-            if sampled < SAMPLE { Continue(()) } else { Break(()) }
+            if sampled < SAMPLE && bytes < SAMPLE_BYTES { Continue(()) } else { Break(()) }
         });
         bytes * set.size() / sampled.max(1)
     }

@@ -1,23 +1,23 @@
-//! Listing members and keys. A cursor is an order, so it holds nothing and survives any change.
+//! Listing members and sets. A cursor is an order, so it holds nothing and survives any change.
 //! Each call does a bounded amount of work, and so may come back empty before the end.
 
-use std::cell::Cell;
 use std::cmp::Reverse;
 use std::ops::ControlFlow::{Break, Continue};
-use std::sync::Arc;
 
-use super::{Error, Held, Keys, Kind, Result};
+use super::{Error, Held, Intent, Keys, Result};
 use crate::Cursor;
-use crate::engine::{Deadline, Engine, Moment, Set};
+use crate::engine::{Deadline, Engine, Name, SharedGuard};
 use crate::structure::{Key, Reach};
 
 /// How many expired members one page removes on its way.
 const EXPIRED: usize = 512;
 /// A set this small is scanned in one call, as Redis does.
 const WHOLE: i32 = 128;
+/// In a scan, so many bytes count as one more member.
+const MEMBER_BYTES: usize = 4 << 10;
 /// A cursor leaves out the bits that no order uses, and so is exact as a JavaScript number.
 const UNUSED_BITS: u32 = 12;
-/// How many sets are read under the register's lock at a time.
+/// How many sets are read under the index's lock at a time.
 const SETS_AT_ONCE: usize = 1024;
 
 /// A member that was found.
@@ -62,11 +62,22 @@ impl Keys<'_> {
         limit: usize,
         max_bytes: usize,
     ) -> Result<Listing> {
-        let (store, pass) = (self.worker.engine.identity, self.worker.enter());
-        if cursor.is_some_and(|cursor| cursor.store != store) {
+        if cursor.is_some_and(|cursor| cursor.store != self.worker.engine.identity) {
             return Err(Error::BadCursor);
         }
-        let set = self.find_set(&pass, set)?.filter(|set| !set.is_spent(self.worker.moment));
+        let name = self.name(set);
+        self.read_key(name, |keys, guard| keys.read_page(guard, name, cursor, (limit, max_bytes)))
+    }
+
+    fn read_page(
+        &mut self,
+        guard: &SharedGuard,
+        name: Name,
+        cursor: Option<&Cursor>,
+        (limit, max_bytes): (usize, usize),
+    ) -> Result<Listing> {
+        let store = self.worker.engine.identity;
+        let set = self.find_set(guard, name)?.filter(|set| !set.is_spent(self.worker.moment));
         let Some(set) = set else { return Ok(Listing::default()) };
         let first = cursor.map_or(Key::start_of(0), |at| Key::new(at.order, &at.member));
         let reach = Reach::slice(&set, first.order(), true);
@@ -101,65 +112,40 @@ impl Keys<'_> {
         cursor: u64,
         count: usize,
     ) -> Result<(u64, Vec<Vec<u8>>)> {
-        let pass = self.worker.enter();
-        let Some((set, first)) = self.find_set(&pass, set)?.zip(order_at(cursor)) else {
-            return Ok((0, Vec::new()));
-        };
-        let count = if set.has_at_most(WHOLE) { count.max(WHOLE as usize) } else { count };
-        let mut members = Vec::new();
-        let next = self.scan(&set, first, u64::MAX, count, |member| members.push(member));
-        Ok((cursor_at(next), members))
-    }
-
-    /// The same for keys, of both kinds.
-    pub fn scan_keys(&mut self, cursor: u64, count: usize) -> (u64, Vec<(Vec<u8>, Kind)>) {
-        let (engine, pass, mut keys) = (self.worker.engine, self.worker.enter(), Vec::new());
-        let Some(first) = order_at(cursor).filter(|_| !engine.backlog.is_following()) else {
-            return (0, keys);
-        };
-        let (last, sets) = engine.catalog.range(&pass, first, count.max(1));
-        let strings = engine.catalog.strings(&pass);
-        let next = self.scan(&strings, first, last, count, |name| keys.push((name, Kind::String)));
-        for (order, set) in sets {
-            let name = set.name(&pass);
-            let is_reached = next.is_none_or(|next| order < next);
-            if is_reached && self.live_set(&pass, Key::new(order, &name)).is_some() {
-                keys.push((name, Kind::Set));
-            }
-        }
-        (cursor_at(next), keys)
-    }
-
-    /// Returns the order to go on from.
-    fn scan(
-        &mut self,
-        set: &Arc<Set>,
-        first: u64,
-        last: u64,
-        mut count: usize,
-        mut found: impl FnMut(Vec<u8>),
-    ) -> Option<u64> {
-        let reach = Reach::slice(set, first, false);
-        let reach = Reach { last: reach.last.min(last), ..reach };
-        self.worker.walk_slice(set, first, reach, &mut count, |worker, node| {
-            if worker.is_alive(set, node) {
-                found(node.member.clone());
-            }
-            1
+        let name = self.name(set);
+        self.lock_keys(&[name], Intent::Read, &mut |keys, guard| {
+            let Some((set, first)) = keys.find_set(guard, name)?.zip(order_at(cursor)) else {
+                return Ok((0, Vec::new()));
+            };
+            let mut count = if set.has_at_most(WHOLE) { count.max(WHOLE as usize) } else { count };
+            keys.spend(count.min(set.size() as usize))?;
+            let (mut members, reach) = (Vec::new(), Reach::slice(&set, first, false));
+            let next = keys.worker.walk_slice(&set, first, reach, &mut count, |worker, node| {
+                members.extend(worker.is_alive(&set, node).then(|| node.member.clone()));
+                worker.count_bytes(node.member.len());
+                1 + node.member.len() / MEMBER_BYTES
+            });
+            Ok((cursor_at(next), members))
         })
     }
 
     /// The first `limit` sets whose names come after `after`.
     pub fn sets(&mut self, after: Option<&[u8]>, limit: usize) -> Vec<SetInfo> {
-        sets_after(self.worker.engine, after).take(limit).collect()
+        sets_after(self.worker.engine, self.database, after).take(limit).collect()
+    }
+
+    /// The `limit` sets with the most members, the largest first. It looks at every set.
+    pub fn largest_sets(&mut self, limit: usize) -> Result<Vec<SetInfo>> {
+        let sets = self.worker.keyspace(&self.worker.enter(), self.database).sets();
+        self.spend(sets as usize).map(|()| largest_sets(self.worker.engine, self.database, limit))
     }
 }
 
-fn order_at(cursor: u64) -> Option<u64> {
+pub(super) fn order_at(cursor: u64) -> Option<u64> {
     cursor.checked_mul(1 << UNUSED_BITS)
 }
 
-fn cursor_at(order: Option<u64>) -> u64 {
+pub(super) fn cursor_at(order: Option<u64>) -> u64 {
     order.map_or(0, |order| order >> UNUSED_BITS)
 }
 
@@ -167,31 +153,33 @@ pub(super) fn random_cursor() -> u64 {
     cursor_at(Some(fastrand::u64(..)))
 }
 
-/// The sets that have members, in order of name. It needs no pass.
-pub(crate) fn sets_after(engine: &Engine, after: Option<&[u8]>) -> impl Iterator<Item = SetInfo> {
+/// The sets that have members, in order of name. It takes no key locks.
+pub(crate) fn sets_after(
+    engine: &Engine,
+    database: u32,
+    after: Option<&[u8]>,
+) -> impl Iterator<Item = SetInfo> {
     let (mut after, mut at_once) = (after.map(<[u8]>::to_vec), 16);
     let pieces = std::iter::from_fn(move || {
-        let reading = Cell::new(None);
-        let moment = Moment::new(&engine.clock, &reading);
-        let register = engine.catalog.register();
-        let piece = register.bound_after(after.as_deref()).take(at_once).map(|(name, set)| {
-            let deadline = set.deadline().map(Deadline::get);
-            SetInfo { name: name.into(), size: set.live_size(moment), deadline }
-        });
-        let piece: Vec<_> = piece.collect();
+        let piece = engine.inspect(database, |keyspace, guard, now| {
+            keyspace.in_order(after.as_deref(), at_once, |set| {
+                let deadline = set.deadline().map(Deadline::get);
+                SetInfo { name: set.name(guard).into(), size: set.live_size(now), deadline }
+            })
+        })?;
         (after, at_once) = (Some(piece.last()?.name.clone()), SETS_AT_ONCE.min(2 * at_once));
         Some(piece)
     });
     pieces.flatten().filter(|set| set.size > 0)
 }
 
-pub(crate) fn largest_sets(engine: &Engine, limit: usize) -> Vec<SetInfo> {
+pub(crate) fn largest_sets(engine: &Engine, database: u32, limit: usize) -> Vec<SetInfo> {
     let keep_largest = |sets: &mut Vec<SetInfo>| {
         sets.sort_by_key(|set| Reverse(set.size));
         sets.truncate(limit);
     };
     let mut largest = Vec::new();
-    for set in sets_after(engine, None) {
+    for set in sets_after(engine, database, None) {
         largest.push(set);
         if largest.len() / 2 > limit {
             keep_largest(&mut largest);

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
-use super::{Held, Keys, Result};
-use crate::engine::{Named, Pass, SLICE, Set, Slice};
+use super::{Held, Intent, Keys, Result};
+use crate::engine::{Name, Named, SLICE, Set, SharedGuard, Slice};
 use crate::structure::Key;
 
 /// Up to this size, members that have expired are left out of a set's size at once.
@@ -14,28 +14,37 @@ impl Keys<'_> {
     /// Whether `member` is in `set`.
     #[inline]
     pub fn contains(&mut self, set: &[u8], member: &[u8]) -> Result<bool> {
-        let (key, pass) = (self.worker.engine.key(member), self.worker.enter());
-        let set = self.find_set(&pass, set)?;
-        Ok(set.is_some_and(|set| self.worker.lookup(&set, key).is_some()))
+        let (name, key) = (self.name(set), self.worker.engine.key(member));
+        self.read_key(name, |keys, guard| {
+            Ok(keys
+                .find_set(guard, name)?
+                .is_some_and(|set| keys.worker.lookup(&set, key).is_some()))
+        })
     }
 
     /// What `member` holds, if it is in `set`.
     pub fn get(&mut self, set: &[u8], member: &[u8]) -> Result<Option<Held>> {
-        let (key, pass) = (self.worker.engine.key(member), self.worker.enter());
-        Ok(self.find_set(&pass, set)?.and_then(|set| self.held(&set, key)))
+        let (name, key) = (self.name(set), self.worker.engine.key(member));
+        self.read_key(name, |keys, guard| {
+            Ok(keys.find_set(guard, name)?.and_then(|set| keys.held(&set, key)))
+        })
     }
 
     pub(super) fn held(&mut self, set: &Arc<Set>, key: Key) -> Option<Held> {
         self.worker.with_buffer(|worker, node| {
-            worker.read(set, key, node).then(|| Held::take(worker.moment, node))
+            let is_present = worker.read(set, key, node);
+            worker.count_bytes(node.value.len());
+            is_present.then(|| Held::take(worker.moment, node))
         })
     }
 
     /// How many members `set` has. A large set counts those that have just expired, until the
     /// background thread has come to them.
     pub fn size(&mut self, set: &[u8]) -> Result<u64> {
-        let pass = self.worker.enter();
-        Ok(self.find_set(&pass, set)?.map_or(0, |set| self.size_of(&set)))
+        let name = self.name(set);
+        self.lock_keys(&[name], Intent::Read, &mut |keys, guard| {
+            Ok(keys.find_set(guard, name)?.map_or(0, |set| keys.size_of(&set)))
+        })
     }
 
     pub(super) fn size_of(&mut self, set: &Arc<Set>) -> u64 {
@@ -71,11 +80,14 @@ impl Keys<'_> {
         keys: &[Key],
         answer: &mut impl FnMut(bool),
     ) -> Result<()> {
-        let pass = self.worker.enter();
-        let present = match self.find_set(&pass, set)? {
-            Some(set) => self.worker.lookup_all(keys.iter().map(|&key| (&*set, key))),
-            None => [false; SLICE],
-        };
+        self.spend(keys.len())?;
+        let name = self.name(set);
+        let present = self.read_key(name, |this, guard| {
+            Ok(match this.find_set(guard, name)? {
+                Some(set) => this.worker.lookup_all(keys.iter().map(|&key| (&*set, key))),
+                None => [false; SLICE],
+            })
+        })?;
         present[..keys.len()].iter().copied().for_each(answer);
         Ok(())
     }
@@ -87,7 +99,10 @@ impl Keys<'_> {
             let (first, _) = slice[0];
             if slice.iter().any(|&(set, _)| set != first) {
                 let names = self.keys_of(slice.iter().map(|&(set, _)| set));
-                self.contains_scattered(&names, &keys, results);
+                let answered = self.contains_scattered(&names, &keys, results);
+                results.extend(
+                    slice[answered..].iter().map(|&(set, member)| self.contains(set, member)),
+                );
             } else if let Err(error) =
                 self.contains_slice(first, &keys, &mut |present| results.push(Ok(present)))
             {
@@ -96,39 +111,73 @@ impl Keys<'_> {
         }
     }
 
-    fn contains_scattered(&mut self, names: &[Key], keys: &[Key], results: &mut Vec<Result<bool>>) {
-        let pass = self.worker.enter();
-        let sets = self.find_all(&pass, names);
-        let mut present = self.worker.lookup_all(paired(&sets, keys)).into_iter();
-        for (set, &name) in sets.iter().zip(names) {
-            results.push(match set {
-                Some(_) => Ok(present.next() == Some(true)),
-                None => self.confirm_no_set(&pass, name).map(|()| false),
-            });
+    /// Answers as many as it can optimistically, from the first on, and returns their number.
+    fn contains_scattered(
+        &mut self,
+        names: &[Key],
+        keys: &[Key],
+        results: &mut Vec<Result<bool>>,
+    ) -> usize {
+        if !self.is_idle() {
+            return 0;
         }
+        let (guard, locks, database) =
+            (self.worker.enter(), &self.worker.engine.locks, self.database);
+        let name = |&key| Name { database, key };
+        let versions: Slice<_> =
+            names.iter().map_while(|key| locks.observe(name(key).id())).collect();
+        let (names, start) = (&names[..versions.len()], results.len());
+        let outcome = self.optimistically(|this| {
+            let sets = this.find_all(&guard, names);
+            if sets.iter().flatten().any(|set| this.worker.moment.is_past(set.deadline())) {
+                this.worker.block();
+            }
+            let mut present = this.worker.lookup_all(paired(&sets, keys)).into_iter();
+            results.extend(sets.iter().zip(names).map(|(set, key)| match set {
+                Some(_) => Ok(present.next() == Some(true)),
+                None => this.confirm_no_set(&guard, name(key)).map(|()| false),
+            }));
+        });
+        let valid =
+            names.iter().zip(versions).take_while(|&(key, at)| locks.validate(name(key).id(), at));
+        let answered = outcome.map_or(0, |()| valid.count());
+        results.truncate(start + answered);
+        answered
     }
 
-    fn find_all<'p>(&mut self, pass: &'p Pass, names: &[Key]) -> Slice<Option<Named<'p>>> {
-        self.worker.engine.catalog.prefetch(pass, names.iter().map(|name| name.order()));
-        names.iter().map(|&name| self.worker.find_by_key(pass, name)).collect()
+    /// The headers of these names, whatever their deadlines.
+    fn find_all<'g>(&self, guard: &'g SharedGuard, names: &[Key]) -> Slice<Option<Named<'g>>> {
+        let keyspace = self.worker.keyspace(guard, self.database);
+        keyspace.prefetch(guard, names.iter().map(|name| name.order()));
+        names.iter().map(|&name| keyspace.find(guard, name)).collect()
     }
 
     /// Starts fetching what operations on these will read: a set's member, or without a set, a key.
     pub fn prefetch<'k>(&mut self, wanted: impl Iterator<Item = (Option<&'k [u8]>, &'k [u8])>) {
-        let (engine, pass) = (self.worker.engine, self.worker.enter());
-        let (mut names, mut members, mut strings) = (Slice::new(), Slice::new(), Slice::new());
+        let (engine, guard) = (self.worker.engine, self.worker.enter());
+        let (mut names, mut members, mut whole) = (Slice::new(), Slice::new(), Slice::new());
         for (set, member) in wanted.take(SLICE) {
-            let Some(set) = set else {
-                strings.push(engine.key(member));
-                continue;
-            };
-            let last = names.last().copied().filter(|last: &Key| last.member() == set);
-            names.push(last.unwrap_or_else(|| engine.key(set)));
-            members.push(engine.key(member));
+            let name = self.name(set.unwrap_or(member));
+            engine.locks.prefetch(name.id());
+            if set.is_some() {
+                names.push(name.key);
+                members.push(engine.key(member));
+            } else {
+                whole.push(name.key);
+            }
         }
-        let (unnamed, sets) = (engine.catalog.strings(&pass), self.find_all(&pass, &names));
-        let members = paired(&sets, &members).map(|(set, key)| (&**set, key));
-        self.worker.prefetch(strings.iter().map(|&key| (&**unnamed, key)).chain(members));
+        self.prefetch_keys(&guard, &whole);
+        let sets = self.find_all(&guard, &names);
+        self.worker.prefetch(paired(&sets, &members).map(|(set, key)| (&**set, key)));
+    }
+
+    /// The same for a slice of keys of either kind.
+    pub(super) fn prefetch_keys(&self, guard: &SharedGuard, names: &[Key]) {
+        let keyspace = self.worker.keyspace(guard, self.database);
+        if !names.is_empty() && keyspace.strings.was_ever_used() {
+            self.worker.prefetch(names.iter().map(|&name| (&*keyspace.strings, name)));
+        }
+        keyspace.prefetch(guard, names.iter().map(|name| name.order()));
     }
 }
 

@@ -3,24 +3,24 @@
 use std::sync::Arc;
 
 use super::types::check_name;
-use super::{Condition, Error, Keys, Member, Outcome, Result, Write};
+use super::{Condition, Error, Intent, Keys, Kind, Member, Outcome, Result, Write};
 use crate::admission::Urgency;
-use crate::engine::{Moment, Need, SLICE, Set, Slice};
+use crate::engine::{Moment, Name, Named, SLICE, Set, SharedGuard};
+use crate::journal::Need;
 use crate::structure::{Key, Step, Summary};
 use crate::{Admission, IfPresent};
 
 impl Keys<'_> {
     /// Applies `write` to one member.
     pub fn write(&mut self, set: &[u8], member: &[u8], write: Write) -> Result<Outcome> {
-        let key = self.worker.engine.key(member);
         let _admission = self.admit_write(Some(set), member, &write)?;
-        if write.may_add() {
-            return self.adding(set, Need::Add, |keys, set| keys.apply(set, key, &write));
-        }
-        let pass = self.enter(write.need())?;
-        Ok(match self.find_set(&pass, set)? {
-            Some(set) => self.apply(&set, key, &write),
-            None => self.unchanged(Outcome::default()),
+        let (name, key) = (self.name(set), self.worker.engine.key(member));
+        self.change_key(name, write.need(), |keys, guard| {
+            let set = match write.may_add() {
+                true => Some(keys.set_to_add_to(guard, name)?),
+                false => keys.find_set(guard, name)?,
+            };
+            Ok(set.map(|set| keys.apply(&set, key, &write)).unwrap_or_default())
         })
     }
 
@@ -35,31 +35,26 @@ impl Keys<'_> {
         let Some((member, urgency)) = write.demand(name) else { return Ok(Admission::UNCAPPED) };
         check_name(set.unwrap_or(name))?;
         member.check()?;
-        self.reserve(set.filter(|_| write.may_add()), [member], urgency)
+        Ok(self.reserve(set.filter(|_| write.may_add()), [member], urgency)?)
     }
 
-    /// Runs `work` on the set of that name, which is made if there is none.
+    /// The set of that name, which is made if there is none.
     #[inline]
-    pub(super) fn adding<R>(
-        &mut self,
-        name: &[u8],
-        need: Need,
-        work: impl FnOnce(&mut Self, &Arc<Set>) -> R,
-    ) -> Result<R> {
-        loop {
-            let pass = self.enter(need)?;
-            let set = match self.worker.find(&pass, name) {
-                Ok(set) => set,
-                Err(name) => self.worker.make_set(&pass, name).ok_or(Error::WrongType)?,
-            };
+    fn set_to_add_to<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Named<'g>> {
+        match self.worker.find(guard, name)? {
             // A set's own deadline goes with its last member.
-            if set.deadline().is_none() || !self.worker.is_empty(&set) {
-                return Ok(work(self, &set));
-            }
-            drop(pass);
-            let (name, alone) = (self.worker.engine.key(name), self.worker.alone());
-            self.live_set_or_vacate(&alone, name);
+            Some(set) if set.deadline().is_none() || !self.worker.is_empty(&set) => Ok(set),
+            _ => self.new_set(guard, name),
         }
+    }
+
+    #[inline(never)]
+    fn new_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Named<'g>> {
+        self.worker.require_write()?;
+        self.live_set_or_vacate(guard, name)?;
+        self.confirm_no_set(guard, name)?;
+        self.worker.make_set(guard, name);
+        Ok(self.worker.find(guard, name)?.expect("it has just been made"))
     }
 
     /// Checks `members` against the limits, the disk and the memory cap, for
@@ -69,7 +64,16 @@ impl Keys<'_> {
         check_name(set)?;
         members.iter().try_for_each(Member::check)?;
         self.check(Need::Add)?;
-        self.reserve(Some(set), members.iter().copied(), Urgency::Growth)
+        Ok(self.reserve(Some(set), members.iter().copied(), Urgency::Growth)?)
+    }
+
+    /// The same for a key that must be of this kind, or absent. A string is its own one member.
+    pub fn admit_as(&mut self, kind: Kind, name: &[u8], members: &[Member]) -> Result<Admission> {
+        let key = self.name(name);
+        match self.look_at(key)? {
+            Some((other, _)) if other != kind => Err(Error::WrongType),
+            _ => self.admit(name, members),
+        }
     }
 
     /// Adds members, and appends for each whether it was absent. They are all or some of those that
@@ -87,23 +91,16 @@ impl Keys<'_> {
         results: &mut Vec<bool>,
     ) -> Result<()> {
         results.reserve(members.len());
-        self.add_admitted(set, members, if_present, &mut |added| results.push(added))
-    }
-
-    pub(super) fn add_admitted(
-        &mut self,
-        set: &[u8],
-        members: &[Member],
-        if_present: IfPresent,
-        answer: &mut impl FnMut(bool),
-    ) -> Result<()> {
         check_name(set)?;
-        let moment = self.worker.moment;
+        let (name, moment) = (self.name(set), self.worker.moment);
         members.chunks(SLICE).try_for_each(|slice| {
+            self.spend(slice.len())?;
             let keys = self.keys_of(slice.iter().map(|member| member.member));
             let decide = |index: usize, old| addition(&slice[index], if_present, moment, old);
-            self.adding(set, Need::Admitted, |this, set| {
-                this.change_slice(set, &keys, decide, |was_present| answer(!was_present));
+            self.change_key(name, Need::Admitted, |this, guard| {
+                let set = this.set_to_add_to(guard, name)?;
+                this.change_slice(&set, &keys, decide, |was_present| results.push(!was_present));
+                Ok(())
             })
         })
     }
@@ -116,9 +113,12 @@ impl Keys<'_> {
         member: Member,
         if_present: IfPresent,
     ) -> Result<bool> {
-        let (key, moment) = (self.worker.engine.key(member.member), self.worker.moment);
-        self.adding(set, Need::Admitted, |this, set| {
-            !this.change_one(set, key, |old| addition(&member, if_present, moment, old))
+        let (name, key, moment) =
+            (self.name(set), self.worker.engine.key(member.member), self.worker.moment);
+        self.change_key(name, Need::Admitted, |this, guard| {
+            let set = this.set_to_add_to(guard, name)?;
+            let decide = |old, _: &mut _| addition(&member, if_present, moment, old);
+            Ok(this.worker.write(&set, key, None, decide).before.is_none())
         })
     }
 
@@ -140,42 +140,35 @@ impl Keys<'_> {
         results: &mut Vec<bool>,
     ) -> Result<()> {
         results.reserve(members.len());
+        let name = self.name(set);
         members.chunks(SLICE).try_for_each(|slice| {
+            self.spend(slice.len())?;
             let keys = self.keys_of(slice.iter().map(AsRef::as_ref));
-            let pass = self.enter(Need::Admitted)?;
-            match self.find_set(&pass, set)? {
-                Some(set) => {
-                    self.change_slice(&set, &keys, |_, _| Step::Remove, |it| results.push(it))
+            self.change_key(name, Need::Admitted, |this, guard| {
+                match this.find_set(guard, name)? {
+                    Some(set) => {
+                        this.change_slice(&set, &keys, |_, _| Step::Remove, |it| results.push(it))
+                    }
+                    None => results.extend(keys.iter().map(|_| false)),
                 }
-                None => results.extend(self.unchanged(keys.iter().map(|_| false))),
-            }
-            Ok(())
+                Ok(())
+            })
         })
     }
 
     /// A batch of one that has been admitted.
     #[inline]
     pub(crate) fn remove_one(&mut self, set: &[u8], member: &[u8]) -> Result<bool> {
-        let (key, pass) = (self.worker.engine.key(member), self.enter(Need::Admitted)?);
-        Ok(match self.find_set(&pass, set)? {
-            Some(set) => self.change_one(&set, key, |_| Step::Remove),
-            None => self.unchanged(false),
+        let (name, key) = (self.name(set), self.worker.engine.key(member));
+        self.change_key(name, Need::Admitted, |this, guard| {
+            let set = this.find_set(guard, name)?;
+            Ok(set.is_some_and(|set| {
+                this.worker.write(&set, key, None, |_, _| Step::Remove).before.is_some()
+            }))
         })
     }
 
-    /// Says whether it was present.
-    #[inline]
-    fn change_one<'v>(
-        &mut self,
-        set: &Arc<Set>,
-        key: Key,
-        decide: impl Fn(Option<Summary>) -> Step<'v>,
-    ) -> bool {
-        let change = self.worker.write(set, key, None, |old, _| decide(old));
-        if change.happened { change.before } else { self.unchanged(change.before) }.is_some()
-    }
-
-    /// Changes each of `keys`, tells `answer` whether it was present, and records all at once.
+    /// Changes each of `keys`, tells `answer` whether it was present, and counts all at once.
     #[inline]
     fn change_slice<'v>(
         &mut self,
@@ -187,34 +180,39 @@ impl Keys<'_> {
         if keys.len() > 1 {
             self.worker.prefetch(keys.iter().map(|&key| (&**set, key)));
         }
-        let (mut changed, mut growth) = (Slice::new(), 0);
+        let mut growth = 0;
         for (index, &key) in keys.iter().enumerate() {
             let change = self.worker.change(set, key, None, |old, _| decide(index, old));
-            changed.extend(change.happened.then_some(key));
             growth += change.growth;
             answer(change.before.is_some());
         }
-        self.worker.record(set, &changed, growth);
-        if changed.len() < keys.len() {
-            self.unchanged(());
-        }
+        self.worker.count(set, growth);
     }
 
     /// Moves a member with its value and expiry, in one step, and says whether `from` had it. If
     /// `to` has it already, that one stays.
     pub fn move_member(&mut self, from: &[u8], to: &[u8], member: &[u8]) -> Result<bool> {
-        let (key, alone) = (self.worker.engine.key(member), self.enter_alone(Need::Add)?);
-        let source = self.find_set(&alone, from)?.filter(|set| !self.worker.is_empty(set));
-        let Some(source) = source else { return Ok(false) };
-        self.find_set(&alone, to)?;
-        let Some(held) = self.held(&source, key) else { return Ok(false) };
-        if from != to {
-            let moved = Member::new(member, held.value.as_deref(), held.expiry());
-            let _admission = self.reserve(Some(to), [moved], Urgency::Upkeep)?;
-            self.add_admitted(to, &[moved], IfPresent::Keep, &mut drop)?;
-            self.apply(&source, key, &Write::remove());
-        }
-        Ok(true)
+        let (names, key) = ([self.name(from), self.name(to)], self.worker.engine.key(member));
+        self.lock_keys(&names, Intent::Write, &mut |keys, guard| {
+            keys.check(Need::Add)?;
+            let source = keys.find_set(guard, names[0])?.filter(|set| !keys.worker.is_empty(set));
+            let Some(source) = source else { return Ok(false) };
+            keys.find_set(guard, names[1])?;
+            let Some(held) = keys.held(&source, key) else { return Ok(false) };
+            if from != to {
+                check_name(to)?;
+                let moved = Member::new(member, held.value.as_deref(), held.expiry());
+                let _admission = keys.reserve(Some(to), [moved], Urgency::Upkeep)?;
+                let target = keys.set_to_add_to(guard, names[1])?;
+                keys.apply(
+                    &target,
+                    key,
+                    &Write::put(moved.value, moved.expiry).when(Condition::Absent),
+                );
+                keys.apply(&source, key, &Write::remove());
+            }
+            Ok(true)
+        })
     }
 }
 

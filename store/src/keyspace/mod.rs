@@ -1,8 +1,8 @@
 //! What every operation means, on keys of any bytes. A key is a set or a string.
 //!
-//! An operation on one member or one string is atomic and lock-free. A batch is atomic for each
-//! member. What spans keys, such as a rename, has the other threads stand aside, as a
-//! [transaction](crate::Session::transaction) does.
+//! Every operation is atomic, except that a batch is so for each member, and that listings promise
+//! only what a scan does. Those on one member or one string are lock-free among themselves. The
+//! others lock their keys, as [`Keys::atomically`] does for several operations together.
 //!
 //! ```
 //! use std::time::Duration;
@@ -26,28 +26,36 @@
 //! ```
 
 mod algebra;
+mod databases;
 mod keys;
 mod listing;
+mod locking;
 mod lookups;
 mod members;
 mod random;
+mod scans;
 mod strings;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
 mod types;
+mod walks;
+mod watch;
 mod write;
 
-use std::sync::Arc;
-
 pub use self::algebra::Algebra;
-pub use self::keys::{Census, ExpireIf, Kind};
+pub use self::databases::Census;
+pub use self::keys::{ExpireIf, Kind};
 pub use self::listing::{Found, Listing, SetInfo};
 pub(crate) use self::listing::{largest_sets, sets_after};
+pub use self::scans::KeyInfo;
 pub use self::types::{Error, Expiry, Held, Member, Result};
+pub use self::watch::Watch;
 pub use self::write::{Condition, Outcome, Write};
-use crate::admission::{Budget, Urgency};
-use crate::engine::{Alone, Named, Need, Pass, Worker};
-use crate::structure::Key;
+use crate::admission::Urgency;
+pub use crate::engine::Attempt;
+use crate::engine::{Name, Named, SharedGuard, Worker};
+use crate::journal::Need;
+pub use crate::lock::Intent;
 use crate::{Admission, WriteError};
 
 /// A [`Session`](crate::Session)'s way to keys of any bytes. No protection is held between calls.
@@ -55,93 +63,87 @@ use crate::{Admission, WriteError};
 /// While the store [follows](crate::stream::Stream::follow) another, what can fail is refused, and
 /// the rest finds no keys.
 pub struct Keys<'s> {
-    worker: Worker<'s>,
-    budget: Option<&'s Arc<Budget>>,
+    pub(crate) worker: Worker<'s>,
+    database: u32,
 }
 
 impl<'s> Keys<'s> {
     #[inline]
-    pub(crate) fn new(worker: Worker<'s>, budget: Option<&'s Arc<Budget>>) -> Self {
-        Self { worker, budget }
+    pub(crate) fn new(worker: Worker<'s>) -> Self {
+        Self { worker, database: 0 }
     }
 
     /// Milliseconds since 1970, which deadlines are compared with. It stands still in a
     /// transaction.
     pub fn now(&mut self) -> u64 {
-        let _pass = self.worker.enter();
+        let _guard = self.worker.enter();
         self.worker.moment.now()
     }
 
-    /// Starts a write.
     #[inline]
-    fn enter(&self, need: Need) -> Result<Pass<'s>> {
-        self.worker.wait_for_room();
-        let pass = self.worker.enter();
-        self.check(need).map(|()| pass)
-    }
-
-    /// Starts a write for which the others stand aside.
-    fn enter_alone(&self, need: Need) -> Result<Alone<'s>> {
-        let alone = self.stand_alone();
-        self.check(need).map(|()| alone)
-    }
-
-    pub(crate) fn stand_alone(&self) -> Alone<'s> {
-        self.worker.wait_for_room();
-        self.worker.alone()
+    fn name<'n>(&mut self, name: &'n [u8]) -> Name<'n> {
+        self.worker.name(self.database, name)
     }
 
     #[inline]
     fn check(&self, need: Need) -> Result<()> {
-        Ok(self.worker.engine.backlog.check(need).map_err(WriteError::Disk)?)
-    }
-
-    /// Takes note of a write's answer that rests on what others have written.
-    #[inline]
-    fn unchanged<T>(&self, answer: T) -> T {
-        self.worker.engine.backlog.observe();
-        answer
+        Ok(self.worker.engine.journal.check(need).map_err(WriteError::Disk)?)
     }
 
     /// Sets memory aside for `members`, and for their `set` if it is new.
     #[inline]
-    fn reserve<'m>(
+    pub(crate) fn reserve<'m>(
         &self,
         set: Option<&[u8]>,
         members: impl IntoIterator<Item = Member<'m>>,
         urgency: Urgency,
-    ) -> Result<Admission> {
-        Ok(Budget::reserve(self.budget, self.worker.engine, set, members, urgency)?)
+    ) -> std::result::Result<Admission, WriteError> {
+        let engine = self.worker.engine;
+        engine.reserve(urgency, || {
+            let guard = self.worker.enter();
+            let keyspace = self.worker.keyspace(&guard, self.database);
+            let new_set = set.filter(|name| keyspace.find(&guard, engine.key(name)).is_none());
+            engine.cost(members.into_iter().map(Member::outline))
+                + new_set.map_or(0, |it| engine.cost_of_set(it))
+        })
     }
 
     /// The set of that name, which may be empty.
     #[inline]
-    fn find_set<'p>(&mut self, pass: &'p Pass, name: &[u8]) -> Result<Option<Named<'p>>> {
-        match self.worker.find(pass, name) {
-            Ok(set) => Ok(Some(set)),
-            Err(name) => self.confirm_no_set(pass, name).map(|()| None),
+    fn find_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Option<Named<'g>>> {
+        match self.worker.find(guard, name)? {
+            Some(set) => Ok(Some(set)),
+            None => self.confirm_no_set(guard, name).map(|()| None),
         }
     }
 
     /// Tells a missing set from the other reasons why a name leads to none.
-    fn confirm_no_set(&mut self, pass: &Pass, name: Key) -> Result<()> {
+    fn confirm_no_set(&mut self, guard: &SharedGuard, name: Name) -> Result<()> {
         self.check(Need::Admitted)?;
-        self.worker.find_string(pass, name).map_or(Ok(()), |_| Err(Error::WrongType))
+        self.worker.find_string(guard, name).map_or(Ok(()), |_| Err(Error::WrongType))
     }
 
-    /// The set of that name, if it has members.
-    fn live_set<'p>(&mut self, pass: &'p Pass, name: Key) -> Option<Named<'p>> {
-        let set = self.worker.find_by_key(pass, name)?;
-        (!self.worker.is_empty(&set)).then_some(set)
+    /// The set of that name, if it has members. Only a lock can tell, if it has a header.
+    #[inline]
+    fn live_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Option<Named<'g>>> {
+        let Some(set) = self.worker.find(guard, name)? else { return Ok(None) };
+        self.worker.require_lock()?;
+        Ok((!self.worker.is_empty(&set)).then_some(set))
     }
 
-    /// The same, and otherwise the name is left free of any set, and of an empty one's deadline.
-    fn live_set_or_vacate<'p>(&mut self, alone: &'p Alone, name: Key) -> Option<Named<'p>> {
-        let set = self.worker.find_by_key(alone, name)?;
+    /// The same, and otherwise the name is left free of any header, and of an empty set's deadline.
+    #[inline]
+    fn live_set_or_vacate<'g>(
+        &mut self,
+        guard: &'g SharedGuard,
+        name: Name,
+    ) -> Result<Option<Named<'g>>> {
+        let Some(set) = self.worker.find(guard, name)? else { return Ok(None) };
+        self.worker.require_write()?;
         if self.worker.is_empty(&set) {
-            self.worker.drop_set(alone, &set);
-            return None;
+            self.worker.drop_set(guard, &set);
+            return Ok(None);
         }
-        Some(set)
+        Ok(Some(set))
     }
 }

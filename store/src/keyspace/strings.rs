@@ -1,46 +1,125 @@
-//! String keys. They are the members of one set that has no name.
+//! String keys. Those of a database are the members of one set that has no name.
 
 use std::sync::Arc;
 
 use super::types::{check_name, check_value};
 use super::write::Action;
-use super::{Condition, Error, Expiry, Held, Keys, Member, Outcome, Result, Write};
+use super::{Condition, Error, Expiry, Held, Intent, Keys, Member, Outcome, Result, Write};
 use crate::admission::Urgency;
-use crate::engine::{Alone, Need, Set};
-use crate::structure::{Key, Step, Summary};
+use crate::engine::{Name, SLICE, Set, SharedGuard, Slice};
+use crate::journal::Need;
+use crate::structure::{Content, Edit, Step};
 
-impl Keys<'_> {
+impl<'s> Keys<'s> {
     /// What the string holds.
     pub fn string(&mut self, name: &[u8]) -> Result<Option<Held>> {
-        let (name, pass) = (self.worker.engine.key(name), self.worker.enter());
-        self.check(Need::Admitted)?;
-        match self.held(&self.worker.engine.catalog.strings(&pass), name) {
-            None if self.live_set(&pass, name).is_some() => Err(Error::WrongType),
-            held => Ok(held),
-        }
+        self.read_string(name, |keys, strings, name| keys.held(strings, name.key))
+    }
+
+    /// The length of the string's value, which is zero if it is absent.
+    pub fn string_length(&mut self, name: &[u8]) -> Result<usize> {
+        let found =
+            self.read_string(name, |keys, strings, name| keys.worker.lookup(strings, name.key))?;
+        Ok(found.map_or(0, |node| node.length as usize))
+    }
+
+    #[inline]
+    fn read_string<T>(
+        &mut self,
+        name: &[u8],
+        read: impl Fn(&mut Self, &Arc<Set>, Name) -> Option<T>,
+    ) -> Result<Option<T>> {
+        let name = self.name(name);
+        self.read_key(name, |keys, guard| {
+            keys.check(Need::Admitted)?;
+            match read(keys, &keys.worker.keyspace(guard, name.database).strings, name) {
+                None if keys.live_set(guard, name)?.is_some() => Err(Error::WrongType),
+                found => Ok(found),
+            }
+        })
+    }
+
+    /// Shows `visit` the values of these strings as they are at one moment, each with its index. A
+    /// set counts as absent. It may have to start again from index 0. The first error stops it.
+    pub fn strings<'n, E: From<Error>>(
+        &mut self,
+        names: impl ExactSizeIterator<Item = &'n [u8]>,
+        mut visit: impl FnMut(usize, Option<&[u8]>) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        let steps = names.len();
+        self.lock_all(names, (Intent::Read, steps), |keys, names| {
+            keys.check(Need::Admitted)?;
+            keys.each_name(names, |keys, guard, index, name| {
+                let strings = &keys.worker.keyspace(guard, name.database).strings;
+                keys.worker.with_buffer(|worker, node| {
+                    let value = worker.read(strings, name.key, node).then_some(&node.value[..]);
+                    worker.count_bytes(value.map_or(0, <[u8]>::len));
+                    worker.spend(0).map_err(Error::from)?;
+                    visit(index, value)
+                })
+            })
+        })
+    }
+
+    /// Runs `work` on each of `names` and its index, and fetches ahead.
+    fn each_name<E>(
+        &mut self,
+        names: &[Name],
+        mut work: impl FnMut(&mut Self, &SharedGuard, usize, Name) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        names.iter().enumerate().try_for_each(|(index, &name)| {
+            let guard = self.worker.enter();
+            if index.is_multiple_of(SLICE) {
+                let ahead: Slice<_> =
+                    names[index..].iter().take(SLICE).map(|name| name.key).collect();
+                self.prefetch_keys(&guard, &ahead);
+            }
+            work(self, &guard, index, name)
+        })
     }
 
     /// Applies `write` to a string. One that puts a value without looking at the old one also
     /// replaces a set.
     pub fn write_string(&mut self, name: &[u8], write: Write) -> Result<Outcome> {
         let _admission = self.admit_write(None, name, &write)?;
-        let name = self.worker.engine.key(name);
-        self.on_string(
-            name,
-            write.need(),
-            |keys, strings| Ok(keys.apply(strings, name, &write)),
-            |keys, alone, set| keys.write_over(alone, set, name, write),
-        )
+        let name = self.name(name);
+        self.change_key(name, write.need(), |keys, guard| {
+            match keys.live_set_or_vacate(guard, name)? {
+                Some(set) => keys.write_over(guard, &set, name, write),
+                None => Ok(keys.apply(keys.strings_to_write(guard, name), name.key, &write)),
+            }
+        })
     }
 
+    #[inline]
+    fn strings_to_write<'g>(&self, guard: &'g SharedGuard, name: Name) -> &'g Arc<Set>
+    where
+        's: 'g,
+    {
+        self.worker.strings_to_write(self.worker.keyspace(guard, name.database))
+    }
+
+    /// The same, unless a set has the name.
+    #[inline]
+    fn strings_unless_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<&'g Arc<Set>>
+    where
+        's: 'g,
+    {
+        match self.live_set_or_vacate(guard, name)? {
+            Some(_) => Err(Error::WrongType),
+            None => Ok(self.strings_to_write(guard, name)),
+        }
+    }
+
+    #[cold]
     fn write_over(
         &mut self,
-        alone: &Alone,
+        guard: &SharedGuard,
         set: &Arc<Set>,
-        name: Key,
+        name: Name,
         write: Write,
     ) -> Result<Outcome> {
-        let (Action::Put(value, expiry), false) = (write.action, write.fetches) else {
+        let (Action::Put(value, expiry), false) = (write.action, write.spares_sets) else {
             return Err(Error::WrongType);
         };
         let applied = match write.condition {
@@ -49,47 +128,23 @@ impl Keys<'_> {
         };
         let (moment, deadline) = (self.worker.moment, set.deadline());
         if applied {
-            self.worker.drop_set(alone, set);
-            let expiry = Expiry::at(expiry.deadline(moment, deadline));
-            self.put_string(alone, name, value, expiry);
+            self.worker.drop_set(guard, set);
+            self.put_string(guard, name, value, Expiry::at(expiry.deadline(moment, deadline)));
         }
-        let before = Held::new(moment, Summary { has_value: false, deadline }, || None);
-        Ok(Outcome { applied, before: Some(before) })
+        Ok(Outcome { applied, before: Some(Held::expiring(moment, deadline)) })
     }
 
-    /// No set has the name, and the write has been admitted.
+    /// No header has the name, and the write has been admitted.
     pub(super) fn put_string(
         &mut self,
-        alone: &Alone,
-        name: Key,
+        guard: &SharedGuard,
+        name: Name,
         value: Option<&[u8]>,
         expiry: Expiry,
     ) {
-        self.apply(&self.worker.strings_to_write(alone), name, &Write::put(value, expiry));
-    }
-
-    /// Runs `work` while no set can have the name, or else `clash` on the set that has it.
-    #[inline]
-    fn on_string<R>(
-        &mut self,
-        name: Key,
-        need: Need,
-        work: impl FnOnce(&mut Self, &Arc<Set>) -> Result<R>,
-        clash: impl FnOnce(&mut Self, &Alone, &Arc<Set>) -> Result<R>,
-    ) -> Result<R> {
-        let catalog = &self.worker.engine.catalog;
-        {
-            let pass = self.enter(need)?;
-            let _still = catalog.hold_still(name);
-            if catalog.find(&pass, name).is_none() {
-                return work(self, &self.worker.strings_to_write(&pass));
-            }
-        }
-        let alone = self.enter_alone(need)?;
-        match self.live_set_or_vacate(&alone, name) {
-            Some(set) => clash(self, &alone, &set),
-            None => work(self, &self.worker.strings_to_write(&alone)),
-        }
+        let content = Content { value, deadline: expiry.deadline(self.worker.moment, None) };
+        self.worker
+            .write(self.strings_to_write(guard, name), name.key, None, |_, _| Step::Put(content));
     }
 
     /// Puts permanent strings in one step, in place of whatever has their names. With
@@ -102,60 +157,78 @@ impl Keys<'_> {
         let members =
             pairs.iter().map(|&(name, value)| Member::new(name, Some(value), Expiry::Never));
         members.clone().try_for_each(|string| check_name(string.member).and(string.check()))?;
-        let _admission = self.reserve(None, members, Urgency::Growth)?;
-        let alone = self.enter_alone(Need::Add)?;
-        if only_if_all_absent && pairs.iter().any(|(name, _)| self.kind(name).is_some()) {
-            return Ok(false);
-        }
-        for &(name, value) in pairs {
-            let name = self.worker.engine.key(name);
-            if let Some(set) = self.worker.find_by_key(&alone, name) {
-                self.worker.drop_set(&alone, &set);
+        let steps = pairs.iter().map(|(_, value)| 1 + value.len() / 512).sum();
+        self.lock_all(pairs.iter().map(|&(name, _)| name), (Intent::Write, steps), |keys, names| {
+            keys.check(Need::Add)?;
+            let _admission = keys.reserve(None, members.clone(), Urgency::Growth)?;
+            for &name in names.iter().filter(|_| only_if_all_absent) {
+                if keys.describe(&keys.worker.enter(), name)?.is_some() {
+                    return Ok(false);
+                }
             }
-            self.put_string(&alone, name, Some(value), Expiry::Never);
-        }
-        Ok(true)
+            keys.each_name::<Error>(names, |keys, guard, index, name| {
+                if let Some(set) = keys.worker.find(guard, name)? {
+                    keys.worker.drop_set(guard, &set);
+                }
+                keys.put_string(guard, name, Some(pairs[index].1), Expiry::Never);
+                Ok(())
+            })?;
+            Ok(true)
+        })
     }
 
-    /// Adds to the end of a string, which may be new, and returns its length.
+    /// Adds to the end of a string, which may be new, and returns its length. Over many calls, that
+    /// costs in proportion to what is added.
     pub fn append(&mut self, name: &[u8], suffix: &[u8]) -> Result<usize> {
-        self.edit_string(name, suffix, |_, value| {
-            check_value(value.len() + suffix.len())?;
-            value.extend_from_slice(suffix);
-            Ok(value.len())
+        check_name(name)?;
+        let name = self.name(name);
+        self.lock_keys(&[name], Intent::Write, &mut |keys, guard| {
+            keys.check(Need::Add)?;
+            let strings = keys.strings_unless_set(guard, name)?;
+            let old = keys.worker.lookup(strings, name.key);
+            let length = old.map_or(0, |old| old.length as usize) + suffix.len();
+            check_value(length)?;
+            if !old
+                .is_some_and(|old| keys.worker.edit(strings, name.key, old, Edit::Append(suffix)))
+            {
+                let engine = keys.worker.engine;
+                // The old node stays until it is reclaimed, so the new one is priced whole.
+                let _admission = engine.reserve(Urgency::Growth, || {
+                    let content =
+                        Content { value: Some(suffix), deadline: old.and_then(|old| old.deadline) };
+                    engine.cost([(name.key.member().len(), content)].into_iter())
+                        + (length - suffix.len()) as u64
+                })?;
+                keys.worker.with_buffer(|worker, node| {
+                    worker.write(strings, name.key, Some(&mut node.value), |old, value| {
+                        value.extend_from_slice(suffix);
+                        Step::Extend(old.and_then(|old| old.deadline))
+                    })
+                });
+            }
+            Ok(length)
         })
     }
 
     /// Adds to the decimal integer in a string, which is zero if it is new, and returns the sum.
     pub fn increment(&mut self, name: &[u8], by: i64) -> Result<i64> {
-        self.edit_string(name, b"-9223372036854775808", |is_present, value| {
-            let old = if is_present { integer(value).ok_or(Error::NotAnInteger)? } else { 0 };
-            let new = old.checked_add(by).ok_or(Error::Overflow)?;
-            *value = new.to_string().into_bytes();
-            Ok(new)
-        })
-    }
-
-    /// Changes a value atomically, by about as much as `growth` takes, and keeps its expiry.
-    fn edit_string<R>(
-        &mut self,
-        name: &[u8],
-        growth: &[u8],
-        edit: impl Fn(bool, &mut Vec<u8>) -> Result<R>,
-    ) -> Result<R> {
-        let _admission = self.admit_write(None, name, &Write::put(Some(growth), Expiry::Keep))?;
-        let name = self.worker.engine.key(name);
-        let work = |keys: &mut Self, strings: &Arc<Set>| {
-            let mut result = None;
-            keys.worker.write(strings, name, Some(&mut Vec::new()), |old, value| {
-                match result.insert(edit(old.is_some(), value)) {
-                    Ok(_) => Step::PutBuffered(old.and_then(|old| old.deadline)),
-                    Err(_) => Step::Leave,
-                }
+        let longest = Write::put(Some(b"-9223372036854775808"), Expiry::Keep);
+        let _admission = self.admit_write(None, name, &longest)?;
+        let name = self.name(name);
+        self.change_key(name, Need::Add, |keys, guard| {
+            let (strings, mut sum) = (keys.strings_unless_set(guard, name)?, Ok(by));
+            keys.worker.with_buffer(|worker, node| {
+                worker.write(strings, name.key, Some(&mut node.value), |old, value| {
+                    let number = old.map_or(Ok(0), |_| integer(value).ok_or(Error::NotAnInteger));
+                    sum = number.and_then(|number| number.checked_add(by).ok_or(Error::Overflow));
+                    let Ok(sum) = sum else { return Step::Leave };
+                    value.clear();
+                    value.extend_from_slice(itoa::Buffer::new().format(sum).as_bytes());
+                    Step::PutBuffered(old.and_then(|old| old.deadline))
+                })
             });
-            result.expect("a write decides at least once")
-        };
-        self.on_string(name, Need::Add, work, |_, _, _| Err(Error::WrongType))
+            sum
+        })
     }
 }
 

@@ -190,7 +190,7 @@ fn scans_return_what_stays_while_all_else_comes_and_goes() {
             } else if step % 4 == 1 {
                 rig.remove("stays", 1000..6000);
                 (1000..2000).for_each(|n| assert!(rig.keys().delete(&name(n)).unwrap()));
-                rig.chores.settle();
+                rig.maintenance.settle();
             }
         }
         assert!((0..500).all(|n| seen.iter().filter(|it| **it == name(n)).count() == 1));

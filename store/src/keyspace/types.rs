@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::engine::{Deadline, Moment};
+use crate::engine::{Blocked, Deadline, Moment};
 use crate::structure::{Content, Copied, Summary};
 use crate::{Item, WriteError, limits};
 
@@ -31,6 +31,19 @@ pub enum Error {
     /// A limit, the memory cap or the disk stands in the way.
     #[error(transparent)]
     Refused(#[from] WriteError),
+    /// The store has no database with that number.
+    #[error("there is no such database")]
+    NoSuchDatabase,
+    /// The [transaction](super::Keys::atomically) or [attempt](crate::Session::attempt) that this
+    /// is part of will be run again. Pass it up.
+    #[error("the operation must be run again")]
+    Blocked,
+}
+
+impl From<Blocked> for Error {
+    fn from(_: Blocked) -> Self {
+        Self::Blocked
+    }
 }
 
 /// When something is to expire. A time that has passed removes it.
@@ -68,7 +81,7 @@ impl Expiry {
     }
 
     #[inline]
-    pub(super) fn check(self) -> std::result::Result<(), WriteError> {
+    pub(crate) fn check(self) -> std::result::Result<(), WriteError> {
         let fits = !matches!(self, Self::After(ttl) if ttl > limits::TTL);
         WriteError::unless(fits, "a ttl", "at most 100 years")
     }
@@ -93,13 +106,13 @@ impl<'a> Member<'a> {
         Self { member, value, expiry }
     }
 
-    pub(super) fn of(node: &'a Copied) -> Self {
-        Self::new(&node.member, node.content().value, Expiry::at(node.summary.deadline))
-    }
-
     #[inline]
     pub(crate) fn check(&self) -> std::result::Result<(), WriteError> {
-        WriteError::unless(self.member.len() <= limits::MEMBER, "a member", "at most 16 KiB")?;
+        WriteError::unless(
+            self.member.len() <= limits::LONGEST_MEMBER,
+            "a member",
+            "at most 16 MiB",
+        )?;
         check_value(self.value.map_or(0, <[u8]>::len))?;
         self.expiry.check()
     }
@@ -128,12 +141,12 @@ impl<'a> From<Item<'a>> for Member<'a> {
 
 #[inline]
 pub(super) fn check_name(name: &[u8]) -> std::result::Result<(), WriteError> {
-    WriteError::unless(name.len() <= limits::SET_NAME, "a key's name", "at most 512 bytes")
+    WriteError::unless(name.len() <= limits::LONGEST_NAME, "a key's name", "at most 16 KiB")
 }
 
 #[inline]
 pub(super) fn check_value(length: usize) -> std::result::Result<(), WriteError> {
-    WriteError::unless(length <= limits::VALUE, "a value", "at most 1 MiB")
+    WriteError::unless(length <= limits::LONGEST_VALUE, "a value", "at most 16 MiB")
 }
 
 /// What a member or a string holds.
@@ -159,6 +172,11 @@ impl Held {
         let left = deadline.map(|deadline| deadline.saturating_sub(moment.now()).max(1));
         let value = if node.has_value { value() } else { None };
         Self { value, deadline, ttl: left.map(Duration::from_millis) }
+    }
+
+    /// A set's own expiry.
+    pub(super) fn expiring(moment: Moment, deadline: Option<Deadline>) -> Self {
+        Self::new(moment, Summary { deadline, ..Summary::default() }, || None)
     }
 
     pub(super) fn expiry(&self) -> Expiry {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::{Expiry, Held, Keys, Member};
 use crate::admission::Urgency;
-use crate::engine::{Deadline, Moment, Need, Set};
+use crate::engine::{Deadline, Moment, Set};
+use crate::journal::Need;
 use crate::structure::{Content, Key, Step, Summary};
 
 /// What must hold for a write to go ahead.
@@ -28,6 +29,7 @@ pub struct Write<'a> {
     pub(super) action: Action<'a>,
     pub(super) condition: Condition<'a>,
     pub(super) fetches: bool,
+    pub(super) spares_sets: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -51,7 +53,7 @@ pub struct Outcome {
 impl<'a> Write<'a> {
     #[inline]
     fn new(action: Action<'a>) -> Self {
-        Self { action, condition: Condition::Always, fetches: false }
+        Self { action, condition: Condition::Always, fetches: false, spares_sets: false }
     }
 
     /// Adds or replaces.
@@ -87,7 +89,13 @@ impl<'a> Write<'a> {
     /// Also returns the value that was there.
     #[inline]
     pub fn fetching(self) -> Self {
-        Self { fetches: true, ..self }
+        Self { fetches: true, spares_sets: true, ..self }
+    }
+
+    /// On a string, fails rather than replace a set of that name, as one that fetches does.
+    #[inline]
+    pub fn sparing_sets(self) -> Self {
+        Self { spares_sets: true, ..self }
     }
 
     #[inline]
@@ -157,14 +165,14 @@ pub(super) fn renewal(old: Summary, deadline: Option<Deadline>) -> Step<'static>
     if deadline == old.deadline {
         Step::Leave
     } else if old.has_value {
-        Step::PutBuffered(deadline)
+        Step::Renew(deadline)
     } else {
         Step::Put(Content { value: None, deadline })
     }
 }
 
 impl Keys<'_> {
-    /// The caller is inside the gate, and has had the write admitted.
+    /// The caller has a way to the key, and has had the write admitted.
     pub(super) fn apply(&mut self, set: &Arc<Set>, key: Key, write: &Write) -> Outcome {
         let (moment, mut value, mut applied) = (self.worker.moment, Vec::new(), false);
         let buffer = write.reads_value().then_some(&mut value);
@@ -174,7 +182,6 @@ impl Keys<'_> {
             step.unwrap_or(Step::Leave)
         });
         let held = |old| Held::new(moment, old, || write.fetches.then_some(value));
-        let outcome = Outcome { applied, before: change.before.map(held) };
-        if change.happened { outcome } else { self.unchanged(outcome) }
+        Outcome { applied, before: change.before.map(held) }
     }
 }

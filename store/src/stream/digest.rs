@@ -4,21 +4,31 @@ use std::hash::{Hash, Hasher};
 
 use siphasher::sip::SipHasher13;
 
-use super::record::{Record, Records};
 use super::{Malformed, Reader};
+use crate::engine::SLOTS;
+use crate::record::{Record, Records, Update, slot_of_strings};
 
 pub(super) fn of(mut reader: Reader) -> u64 {
-    // The strings come first, and then each set, whose description precedes all its members.
-    let (mut set, mut sum) = (0, 0_u64);
+    // Which database is in which slot comes first, and each key's description precedes its members.
+    let (mut numbers, mut key, mut sum) = (Vec::from_iter(0..SLOTS), None, 0_u64);
     let scanned = reader.scan(|payload| {
         Records(payload).try_for_each(|record| {
+            let within = |slot: u32, key: u64| match numbers[slot as usize] {
+                0 => key,
+                number => hash((number, key)),
+            };
             match record? {
-                Record::Set { name, deadline, .. } => set = hash((name, deadline)),
-                Record::Member(member, content) => {
-                    let content = content.map(|content| (content.value, content.deadline));
-                    sum = sum.wrapping_add(hash((set, member, content)));
+                Record::Database { number, slot } => numbers[slot as usize] = number,
+                Record::Select(id) => key = slot_of_strings(id).map(|slot| within(slot, 0)),
+                Record::Key(it) => {
+                    key = Some(within(it.keyspace.slot(), hash((it.name, it.deadline))))
                 }
-                Record::Select(_) | Record::Drop(_) | Record::Size(_) => {}
+                Record::Draft(_) => key = None,
+                Record::Member(member, Update::Put(content)) => {
+                    let content = Some((content.value, content.deadline));
+                    sum = sum.wrapping_add(key.map_or(0, |key| hash((key, member, content))));
+                }
+                Record::Member(..) | Record::Drop(_) | Record::Size(_) | Record::Clear(_) => {}
             }
             Ok::<(), Malformed>(())
         })

@@ -1,12 +1,11 @@
-//! A store's changes as one stream of *rounds*, for a log on disk or for replication.
+//! A store's changes as one stream of *commit batches*, for a log on disk or for replication.
 //!
-//! A write changes the lock-free structure first, and then leaves a mark. A round takes the marks,
-//! and holds the *current* state of everything marked. A writer is answered by a round that began
-//! after its mark, so that round has the write or something later, though no lock was held around
-//! the operation. Rounds are idempotent, and each has all of a transaction or none of it.
+//! A write leaves a record of what it changed. A batch is a consistent cut of those records: it has
+//! whole transactions, and with each write everything that its thread did or saw before. A writer is
+//! answered by a batch that began after its record.
 //!
 //! A *checkpoint* is a [scan](Reader::scan) of memory, made beside the traffic. Applying it, and
-//! then every round from one that began before the scan, gives the store back.
+//! then every batch from one that began before the scan, gives the store back.
 //!
 //! ```
 //! use std::time::Duration;
@@ -31,7 +30,6 @@
 mod applier;
 mod digest;
 mod reader;
-mod record;
 mod restore;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
@@ -45,11 +43,12 @@ use futures_channel::oneshot;
 
 pub use self::applier::Applier;
 pub use self::reader::{Reader, Round};
-pub(crate) use self::record::Encoder;
-pub use self::record::Malformed;
 use crate::SyncError;
-pub use crate::engine::Health;
 use crate::engine::{Engine, Thread};
+pub use crate::journal::Health;
+use crate::keyspace::Keys;
+pub(crate) use crate::record::Encoder;
+pub use crate::record::Malformed;
 
 /// A store's end of its stream. A data directory uses it, so a store with one has no other user.
 #[derive(Clone)]
@@ -64,19 +63,26 @@ impl Stream {
     /// Operations are refused with `why`, and writers that were waiting are told that their outcome
     /// is unknown.
     pub fn follow(&self, why: SyncError) {
-        let mut thread = Thread::new(&self.0);
-        let alone = thread.worker().alone();
-        self.0.backlog.follow(&alone, why);
-        self.0.catalog.unbind_all(&alone);
+        // This comes first, so that long work gives up.
+        self.0.journal.follow(why);
+        Keys::new(Thread::new(&self.0).worker()).on_store(|keys| {
+            self.0.journal.discard();
+            keys.worker.unbind_all();
+        });
     }
 
-    /// Takes operations, and records their changes. Someone must then take [rounds](Reader::round).
+    /// Takes operations, and records their changes. Someone must then take [batches](Reader::round).
     pub fn lead(&self) {
-        let mut thread = Thread::new(&self.0);
-        let mut worker = thread.worker();
-        let alone = worker.alone();
-        self.0.backlog.lead(&alone);
-        worker.bind_all(&alone);
+        Keys::new(Thread::new(&self.0).worker()).on_store(|keys| {
+            self.0.journal.lead();
+            keys.worker.bind_all();
+            for (number, _) in keys.censuses().into_iter().filter(|&(it, _)| it >= self.0.databases)
+            {
+                tracing::warn!(
+                    "database {number} has keys, which are kept but out of reach: raise --databases"
+                );
+            }
+        });
     }
 
     /// Says that a store with another clock may lead after this one. From now on an answer shows
@@ -87,18 +93,17 @@ impl Stream {
 
     /// Says which writes to refuse from now on.
     pub fn set_health(&self, health: Health) {
-        self.0.backlog.set_health(health);
+        self.0.journal.set_health(health);
     }
 
-    /// Makes the next round the last, and refuses the writes that come after.
+    /// Makes the next batch the last, and refuses the writes that come after.
     pub fn close(&self) {
-        self.0.backlog.close();
+        self.0.journal.close();
     }
 
-    /// Resolves with the first round that has every change that anyone could have seen by now.
+    /// Resolves with the first batch that has every change that anyone could have seen by now.
     pub fn synced(&self) -> Synced {
-        self.0.backlog.observe();
-        Synced::next_round(&self.0)
+        Synced::next_batch(&self.0)
     }
 
     /// What the data takes in memory, which a checkpoint of it does not exceed.
@@ -111,7 +116,7 @@ impl Stream {
         digest::of(self.reader())
     }
 
-    /// Registers the calling thread, to take rounds or to scan.
+    /// Registers the calling thread, to take batches or to scan.
     pub fn reader(&self) -> Reader {
         Reader::new(Thread::new(&self.0))
     }
@@ -122,14 +127,14 @@ impl Stream {
     }
 }
 
-/// The outcome of a round, as a future that works on any runtime. Dropping it cancels nothing.
+/// The outcome of a batch, as a future that works on any runtime. Dropping it cancels nothing.
 #[must_use]
 pub struct Synced(Option<oneshot::Receiver<Result<(), SyncError>>>);
 
 impl Synced {
     #[inline]
-    pub(crate) fn next_round(engine: &Engine) -> Self {
-        Self(engine.backlog.join())
+    pub(crate) fn next_batch(engine: &Engine) -> Self {
+        Self(engine.journal.join())
     }
 
     /// Blocks the thread until then.

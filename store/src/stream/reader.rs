@@ -1,32 +1,29 @@
-//! From memory to records: rounds of what has changed, and scans of everything.
+//! From memory to records: commit batches of what has changed, and scans of everything.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
-use super::Encoder;
 use crate::SyncError;
-use crate::engine::{
-    Deadline, Mark, Marks, Pass, SLICE, STRINGS, Set, Slice, Thread, Waiter, Worker,
-};
-use crate::structure::{Copied, Reach};
+use crate::engine::{SLOTS, Set, SharedGuard, Thread, Worker};
+use crate::journal::{Taken, Waiter};
+use crate::record::{Encoder, KeyspaceId, Update};
+use crate::structure::Reach;
+use crate::sync::Backoff;
 
 /// About how large each payload of a scan is.
 const PAYLOAD_BYTES: usize = 256 << 10;
-/// About how much a scan reads in one pass.
+/// About how much a scan reads under one guard.
 const SLICE_BYTES: usize = 16 << 10;
-/// A value this large is written once in a round, however often it was marked.
-const LARGE_BYTES: usize = 256;
 
 /// One thread's way to read a store's changes and contents.
 pub struct Reader {
     thread: Thread,
-    marks: Marks,
+    taken: Taken,
     has_taken_last: bool,
 }
 
-/// The writers that wait for one round. Dropping it tells them that the stream is closed.
+/// The writers that wait for one commit batch. Dropping it tells them that the stream is closed.
 #[must_use]
 pub struct Round {
     waiters: Vec<Waiter>,
@@ -44,7 +41,7 @@ impl Round {
         !self.waiters.is_empty()
     }
 
-    /// Tells the writers whether it is kept. It is kept only if every earlier round is.
+    /// Tells the writers whether it is kept. It is kept only if every earlier batch is.
     pub fn finish(self, outcome: Result<(), SyncError>) {
         self.waiters.into_iter().for_each(|waiter| drop(waiter.send(outcome.clone())));
     }
@@ -52,31 +49,15 @@ impl Round {
 
 impl Reader {
     pub(super) fn new(thread: Thread) -> Self {
-        Self { thread, marks: Marks::default(), has_taken_last: false }
+        Self { thread, taken: Taken::default(), has_taken_last: false }
     }
 
-    /// Appends the next round to `payload`, as soon as someone waits for it or much has changed, or
-    /// else after `patience`. Only one thread takes rounds.
+    /// Appends the next batch to `payload`, as soon as someone waits for it or much has changed, or
+    /// else after `patience`. Only one thread takes batches.
     pub fn round(&mut self, patience: Duration, payload: &mut Vec<u8>) -> Round {
-        let mut worker = self.thread.worker();
-        let (backlog, gate) = (&worker.engine.backlog, &worker.engine.gate);
-        let (waiters, is_last) = backlog.take_waiters(patience);
-        if backlog.take_observed() {
-            gate.in_progress().wait(None);
-        }
-        {
-            // One pass, so that no transaction comes between the marks and what is read for them.
-            let pass = worker.enter();
-            backlog.take_marks(&mut self.marks);
-            let (mut out, mut large) = (Encoder::new(payload), HashSet::new());
-            for mark in self.marks.iter() {
-                encode_mark(&mut worker, &pass, mark, &mut out, &mut large);
-            }
-        }
-        self.marks.clear();
-        if waiters.is_empty() {
-            self.thread.flush();
-        }
+        let journal = &self.thread.engine.journal;
+        let (waiters, is_last) = journal.take_waiters(patience);
+        journal.take_changes(&mut self.taken, payload);
         self.has_taken_last = is_last;
         Round { waiters, is_last }
     }
@@ -85,7 +66,9 @@ impl Reader {
     /// while it runs. On a leader the result counts only once a later
     /// [`synced`](super::Stream::synced) has succeeded.
     pub fn scan<E>(&mut self, mut emit: impl FnMut(&[u8]) -> Result<(), E>) -> Result<(), E> {
-        let (mut payload, mut place) = (Vec::new(), Place::Before(STRINGS));
+        let engine = self.thread.engine.clone();
+        let _logged = engine.rollbacks.log();
+        let (mut payload, mut place) = (Vec::new(), Place::Start);
         while !matches!(place, Place::End) {
             let mut out = Encoder::new(&mut payload);
             while !matches!(place, Place::End) && out.len() < PAYLOAD_BYTES {
@@ -96,6 +79,10 @@ impl Reader {
             }
             payload.clear();
         }
+        // It may have seen a part of these. Once they end, the log has the rest or its undoing.
+        engine.locks.outlast_long_work();
+        engine.gate.in_progress().wait();
+        self.thread.flush();
         Ok(())
     }
 }
@@ -103,58 +90,16 @@ impl Reader {
 impl Drop for Reader {
     fn drop(&mut self) {
         if self.has_taken_last || thread::panicking() {
-            self.thread.engine.backlog.abandon();
+            self.thread.engine.journal.abandon();
         }
     }
-}
-
-fn encode_mark<'m>(
-    worker: &mut Worker,
-    pass: &Pass,
-    mut mark: Mark<'m>,
-    out: &mut Encoder,
-    large: &mut HashSet<(*const Set, &'m [u8])>,
-) {
-    let set = mark.set;
-    if set.is_dropped() {
-        return out.drop_set(set.id);
-    } else if mark.shell {
-        encode_shell(pass, set, 0, out);
-    }
-    out.select(set.id);
-    worker.with_buffer(|worker, node| {
-        loop {
-            let keys = mark.by_ref().take(SLICE);
-            let targets: Slice<_> = keys.map(|key| (&set.heads, key)).collect();
-            worker.local.access.prefetch(&targets);
-            for &(heads, key) in &targets {
-                let identity = (Arc::as_ptr(set), key.member());
-                if large.contains(&identity) {
-                } else if worker.local.access.read(heads, key, node) {
-                    encode_node(node, out);
-                    large.extend((node.value.len() >= LARGE_BYTES).then_some(identity));
-                } else {
-                    out.remove(key.member());
-                }
-            }
-            if !targets.is_full() {
-                break;
-            }
-        }
-    });
-}
-
-fn encode_shell(pass: &Pass, set: &Set, size_hint: u64, out: &mut Encoder) {
-    out.set(set.id, &set.name(pass), set.deadline().map(Deadline::get), size_hint);
-}
-
-#[inline]
-fn encode_node(node: &Copied, out: &mut Encoder) {
-    out.put(&node.member, node.content().value, node.summary.deadline.map(Deadline::get));
 }
 
 /// How far a scan has come.
 enum Place {
+    Start,
+    /// The next strings are of at least this slot.
+    Strings(u32),
     /// The next set has at least this id.
     Before(u32),
     /// At an order in a set.
@@ -163,38 +108,82 @@ enum Place {
 }
 
 impl Place {
-    /// Goes on by one pass.
-    fn advance(self, worker: &mut Worker, out: &mut Encoder) -> Self {
-        let pass = worker.enter();
+    fn after(set: &Set) -> Self {
+        if set.holds_strings() {
+            Self::Strings(set.keyspace().slot() + 1)
+        } else {
+            Self::Before(set.id + 1)
+        }
+    }
+
+    /// Goes on under one guard.
+    fn advance(self, worker: &mut Worker, out: &mut Encoder<&mut Vec<u8>>) -> Self {
+        let (catalog, guard) = (&worker.engine.catalog, enter_unlocked_store(worker));
+        let is_gone = |set: &Set| set.is_dropped() || catalog.is_stale(&guard, set);
         let (set, first) = match self {
-            Self::Before(id) => {
-                let next = worker.engine.catalog.register().live_from(id).next().cloned();
-                let Some(set) = next else { return Self::End };
-                if set.was_ever_used() || set.id != STRINGS {
-                    encode_shell(&pass, &set, set.size(), out);
+            Self::Start => {
+                for (number, slot) in (0..SLOTS).map(|number| (number, catalog.slot_of(number))) {
+                    if number != slot {
+                        out.database(number, slot);
+                    }
                 }
-                (set, 0)
+                let flushed =
+                    catalog.keyspaces(&guard).filter(|it| it.id != KeyspaceId(it.id.slot()));
+                flushed.for_each(|keyspace| out.clear(keyspace.id));
+                return Self::Strings(0);
             }
-            Self::Within(set, order) if !set.is_dropped() => {
-                // Each payload stands alone, so damage to one costs no other.
-                if out.len() == 0 {
-                    encode_shell(&pass, &set, 0, out);
-                }
-                (set, order)
+            Self::Strings(slot) => {
+                let mut all = (slot..SLOTS).filter_map(|slot| catalog.keyspace(&guard, slot));
+                let Some(keyspace) = all.find(|it| it.strings.was_ever_used()) else {
+                    return Self::Before(1);
+                };
+                (keyspace.strings.clone(), None)
             }
-            Self::Within(set, _) => return Self::Before(set.id + 1),
+            Self::Before(id) => match catalog.register().live_from(id).next().cloned() {
+                Some(set) => (set, None),
+                None => return Self::End,
+            },
+            Self::Within(set, order) => (set, Some(order)),
             Self::End => return Self::End,
         };
+        if is_gone(&set) {
+            return Self::after(&set);
+        }
+        // Each payload stands alone, so damage to one costs no other.
+        if first.is_none() || out.len() == 0 {
+            describe(&guard, &set, out);
+            out.size_hint(first.map_or(set.size(), |_| 0));
+        }
+        let first = first.unwrap_or(0);
         let reach = Reach::slice(&set, first, true);
         let rest = worker.walk_slice(&set, first, reach, &mut { SLICE_BYTES }, |_, node| {
             let before = out.len();
-            out.select(set.id);
-            encode_node(node, out);
+            out.update(&node.member, Update::Put(node.content()));
             out.len() - before
         });
-        match rest {
-            Some(order) => Self::Within(set, order),
-            None => Self::Before(set.id + 1),
+        rest.map_or_else(|| Self::after(&set), |order| Self::Within(set.clone(), order))
+    }
+}
+
+/// A flush may yet be undone, and no record could bring back what a scan had missed.
+fn enter_unlocked_store<'t>(worker: &Worker<'t>) -> SharedGuard<'t> {
+    let mut backoff = Backoff::default();
+    loop {
+        let guard = worker.enter();
+        if !worker.engine.locks.is_store_locked() {
+            return guard;
         }
+        drop(guard);
+        backoff.snooze();
+    }
+}
+
+fn describe(guard: &SharedGuard, set: &Set, out: &mut Encoder<&mut Vec<u8>>) {
+    if set.holds_strings() {
+        out.select(set.id);
+    } else if set.is_draft() {
+        out.draft(set.id);
+    } else {
+        out.key(set.header(guard));
     }
 }

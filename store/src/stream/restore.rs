@@ -1,22 +1,21 @@
 //! Applies a checkpoint on several threads, since putting a member in mostly waits for memory.
 //!
 //! Only a run of payloads that change members of one set is shared out, and it is shared by member.
-//! So the changes to each keep their order, which matters in a checkpoint that ends with rounds.
+//! So the changes to each keep their order, which matters in a checkpoint that ends with commit batches.
 
 use std::num::NonZero;
 use std::sync::Mutex;
 use std::{iter, thread};
 
-use super::record::{Malformed, Record, Records};
 use super::{Applier, Stream};
-use crate::engine::Deadline;
+use crate::record::{Header, Malformed, Record, Records};
 
 const MOST_THREADS: usize = 8;
 /// Less is not worth a thread.
 const LEAST_BYTES: usize = 256 << 10;
 
-/// A set's id, and its name and deadline if they are given.
-type Opening<'a> = (u32, Option<&'a [u8]>, Option<Deadline>);
+/// A set's id, and its header if that is given.
+type Opening<'a> = (u32, Option<Header<'a>>);
 
 impl Stream {
     /// Does what `applier` would with each of `payloads` in turn.
@@ -63,8 +62,8 @@ impl Stream {
 fn only_set(payload: &[u8]) -> Option<Opening<'_>> {
     let mut records = Records(payload);
     let set = match records.next()?.ok()? {
-        Record::Set { id, name, deadline } => (id, Some(name), deadline),
-        Record::Select(id) => (id, None, None),
+        Record::Key(header) => (header.id, Some(header)),
+        Record::Select(id) => (id, None),
         _ => return None,
     };
     records.all(|record| matches!(record, Ok(Record::Member(..)))).then_some(set)

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::record::Records;
 use super::*;
 use crate::keyspace::{Algebra, Error, ExpireIf, Expiry, Keys, Write};
+use crate::record::{Records, Update};
 use crate::testing::{Rig, name, seconds};
 use crate::{Config, Fault, IfPresent, Store, WriteError};
 
@@ -23,7 +23,7 @@ fn follow(stream: &Stream) {
     stream.follow(SyncError::new(Fault::NoLeader, "it follows"));
 }
 
-fn next_round(reader: &mut Reader) -> Vec<u8> {
+fn next_batch(reader: &mut Reader) -> Vec<u8> {
     let mut payload = Vec::new();
     reader.round(Duration::ZERO, &mut payload).finish(Ok(()));
     payload
@@ -88,7 +88,7 @@ fn rounds_that_are_restored_on_several_threads_keep_their_order() {
             let write = Write::put(Some(&value), Expiry::Never);
             session.keys().write(b"s", &name(number), write).unwrap();
         }
-        next_round(&mut reader)
+        next_batch(&mut reader)
     }));
     replica.stream().restore(&mut replica.stream().applier(), &payloads).unwrap();
     replica.stream().lead();
@@ -119,11 +119,11 @@ fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
                     Ok::<(), Infallible>(())
                 });
                 scans.push((rounds.len(), payloads));
-                rounds.extend(Some(next_round(&mut reader)).filter(|round| !round.is_empty()));
+                rounds.extend(Some(next_batch(&mut reader)).filter(|round| !round.is_empty()));
             }
             done.store(true, Relaxed);
         });
-        rounds.push(next_round(&mut reader));
+        rounds.push(next_batch(&mut reader));
         scans.dedup_by_key(|(first_round, _)| *first_round);
         for (first_round, scan) in scans.into_iter().step_by(4) {
             let replica = open(follow);
@@ -152,7 +152,7 @@ fn a_round_has_all_of_a_transaction_or_none() {
             }
         });
         while !writer.is_finished() {
-            applier.apply(&next_round(&mut reader)).unwrap();
+            applier.apply(&next_batch(&mut reader)).unwrap();
             replica.stream().lead();
             let [a, b] =
                 [b"a", b"b"].map(|name| replica.session().keys().increment(name, 0).unwrap());
@@ -163,36 +163,13 @@ fn a_round_has_all_of_a_transaction_or_none() {
 }
 
 #[test]
-fn an_answer_that_rests_on_anothers_write_waits_for_its_mark() {
-    let mut rig = Rig::new();
-    let stream = Stream::new(rig.engine.clone());
-    stream.lead();
-    rig.fill("s", 0..1, Expiry::Never);
-    next_round(&mut stream.reader());
-
-    let mut slow = Thread::new(&rig.engine);
-    let mut worker = slow.worker();
-    let (pass, key) = (worker.enter(), worker.engine.key(b"1"));
-    let set = worker.find(&pass, b"s").unwrap().clone();
-    worker.overwrite(&set, key, Some(Default::default()));
-    rig.fill("s", 1..2, Expiry::Never);
-    thread::scope(|scope| {
-        let round = scope.spawn(|| next_round(&mut stream.reader()));
-        thread::sleep(Duration::from_millis(50));
-        worker.record(&set, &[key], 1);
-        drop(pass);
-        assert!(round.join().unwrap().ends_with(b"1"));
-    });
-}
-
-#[test]
 fn a_follower_refuses_everything_and_expires_nothing() {
     let mut rig = Rig::new();
     let stream = Stream::new(rig.engine.clone());
     rig.fill("s", 0..100, seconds(1));
     follow(&stream);
     rig.engine.clock.step(5000);
-    rig.chores.settle();
+    rig.maintenance.settle();
     let mut keys = rig.keys();
     for refusal in [keys.contains(b"s", b"0").err(), keys.string(b"k").err(), keys.clear().err()] {
         assert!(matches!(refusal, Some(Error::Refused(WriteError::Disk(_)))));
@@ -200,16 +177,8 @@ fn a_follower_refuses_everything_and_expires_nothing() {
     assert_eq!(stream.synced().wait().unwrap_err().fault(), Fault::OutcomeUnknown);
     assert_eq!(rig.holdings().0, 100);
     stream.lead();
-    rig.chores.settle();
+    rig.maintenance.settle();
     assert_eq!(rig.holdings().0, 0);
-}
-
-#[test]
-fn a_large_value_is_written_once_in_a_round() {
-    let leader = open(Stream::lead);
-    let mut session = leader.session();
-    (0..100).for_each(|_| drop(session.keys().append(b"k", &[0; 100])));
-    assert!((10_000..10_020).contains(&next_round(&mut leader.stream().reader()).len()));
 }
 
 #[test]
@@ -220,8 +189,8 @@ fn the_bytes_of_format_2_stay_as_they_are() {
     out.put(b"a", None, None);
     out.put(b"", Some(b"v"), Some(128));
     out.select(0);
-    out.remove(b"b");
-    out.drop_set(1);
+    out.update(b"b", Update::Remove);
+    out.drop_key(1);
     let expected =
         b"\x02\xac\x02\x01s\x05\x04\x28\x08\x01a\x0b\x00\x01v\x80\x01\x01\x00\x05\x01b\x03\x01";
     assert_eq!(payload, expected);
@@ -262,7 +231,7 @@ fn what_an_answer_has_shown_as_expired_is_gone_under_a_slower_clock_too() {
             leader.engine.clock.step(2_000_000);
             if is_gone(&mut leader.keys()) {
                 let successor = open(follow);
-                successor.stream().applier().apply(&next_round(&mut stream.reader())).unwrap();
+                successor.stream().applier().apply(&next_batch(&mut stream.reader())).unwrap();
                 successor.stream().lead();
                 assert!(is_gone(&mut successor.session().keys()), "{number} of {members}");
                 times_gone += 1;

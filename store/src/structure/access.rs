@@ -7,7 +7,7 @@ use std::sync::Arc;
 use eraset_schemes::{Domain, Fences, Handle, Tuning, Unavailable};
 
 use super::{
-    Algorithm, Content, Copied, Decide, Heads, Key, LinkOf, Operation, Owner, Park, RawHeads,
+    Algorithm, Content, Copied, Decide, Edit, Heads, Key, LinkOf, Operation, Owner, Park, RawHeads,
     Summary, new_domain,
 };
 use crate::{Profile, Stats, Structure};
@@ -51,6 +51,12 @@ pub trait Access {
     fn read(&mut self, heads: &RawHeads, key: Key, into: &mut Copied) -> bool;
     fn next(&mut self, heads: &RawHeads, from: Key, reach: Reach, into: &mut Copied) -> bool;
     fn change(&mut self, heads: &RawHeads, key: Key, value: Option<&mut Vec<u8>>, decide: Decide);
+    /// See [`Operation::edit`].
+    ///
+    /// # Safety
+    ///
+    /// The contract is the same.
+    unsafe fn edit(&mut self, heads: &RawHeads, key: Key, edit: Edit) -> bool;
     /// See [`Operation::merge`].
     ///
     /// # Safety
@@ -188,6 +194,12 @@ impl<T: Algorithm> Access for Registered<T> {
     fn change(&mut self, heads: &RawHeads, key: Key, value: Option<&mut Vec<u8>>, decide: Decide) {
         let mut guard = self.handle.enter();
         Operation::<T>::new(typed::<T>(heads), &mut guard, &()).change(key, value, decide);
+    }
+
+    unsafe fn edit(&mut self, heads: &RawHeads, key: Key, edit: Edit) -> bool {
+        let mut guard = self.handle.enter();
+        // SAFETY: the contract is the same.
+        unsafe { Operation::<T>::new(typed::<T>(heads), &mut guard, &()).edit(key, edit) }
     }
 
     unsafe fn merge(&mut self, heads: &RawHeads, level: u32, shards: Range<u64>) -> usize {

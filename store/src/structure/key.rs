@@ -1,5 +1,7 @@
 //! What the structures are sorted by.
 
+use std::cmp::Ordering;
+
 /// The bits of a node's first word that hold its order.
 pub const ORDER_MASK: u64 = !0xfff;
 
@@ -34,6 +36,15 @@ impl<'a> Key<'a> {
     /// The next position after this key.
     pub fn just_above(self) -> Self {
         Self { above: true, ..self }
+    }
+
+    /// How two members' nodes lie in any set that has both.
+    pub fn compare(self, other: Self) -> Ordering {
+        // A node's words are little-endian, so the last byte of each counts most.
+        let bytes = |key: Self| key.member.chunks(8).flat_map(|word| word.iter().rev());
+        (self.order, self.member.len())
+            .cmp(&(other.order, other.member.len()))
+            .then_with(|| bytes(self).cmp(bytes(other)))
     }
 
     #[inline]

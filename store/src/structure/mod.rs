@@ -21,7 +21,7 @@ pub use access::{Access, Nodes, Reach, new_nodes};
 pub use heads::{BASE_LEVEL, Heads, RawHeads};
 pub use key::Key;
 pub use list::{HarrisList, MichaelList, ScotList, Variant};
-pub use node::{Content, Summary};
+pub use node::{Content, Edit, Summary};
 pub use operation::{Copied, Decide, Operation, Owner, Step, new_domain};
 pub use specimen::{Specimen, harris_list_even_if_unsafe};
 pub use tree::Tree;

@@ -1,4 +1,4 @@
-//! A node: one allocation, immutable apart from its links.
+//! A node: one allocation. Only its links change, unless it has a long value.
 //!
 //! | Part | Size | When |
 //! | --- | --- | --- |
@@ -9,7 +9,10 @@
 //! | deadline | a word | with those lengths and an expiry |
 //! | member, then value | whole words, padded with zeros | |
 //!
-//! So a 16-byte member of a list takes 32 bytes. Every access is atomic, because a pooled scheme
+//! A value of 256 bytes or more always has the deadline's word, and room to grow up to the next of
+//! eight sizes in each doubling. Whoever has its key locked may [edit](Edit) those two in place.
+//!
+//! A 16-byte member of a list takes 32 bytes. Every access is atomic, because a pooled scheme
 //! lets threads read a node while it is being reused. What they read then is garbage, but it is in
 //! bounds: every first word that a block has held describes a node that fits it.
 
@@ -19,7 +22,7 @@ use std::num::NonZeroU64;
 use std::ptr::NonNull;
 
 use eraset_schemes::primitive::AtomicU64;
-use eraset_schemes::primitive::Ordering::Relaxed;
+use eraset_schemes::primitive::Ordering::{Acquire, Relaxed, Release};
 use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
 
 use super::key::{Key, ORDER_MASK};
@@ -32,10 +35,14 @@ const LINKS_SHIFT: u32 = 9;
 const PACKED: u64 = 1 << 11;
 
 // The word of lengths.
-const MEMBER_LENGTH: u64 = 0xffff;
-const HAS_VALUE: u64 = 1 << 16;
-const HAS_DEADLINE: u64 = 1 << 17;
-const VALUE_SHIFT: u32 = 40;
+const MEMBER_LENGTH: u64 = (1 << 30) - 1;
+const HAS_VALUE: u64 = 1 << 30;
+/// It has the deadline's word, which is zero for none.
+const HAS_DEADLINE: u64 = 1 << 31;
+const VALUE_SHIFT: u32 = 32;
+
+/// From this length on, a value can be edited in place.
+const EDITABLE: usize = 256;
 
 // The packed word. Below the deadline is the value's length plus one, or zero without a value.
 const DEADLINE_SHIFT: u32 = 16;
@@ -52,7 +59,24 @@ pub struct Content<'a> {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Summary {
     pub has_value: bool,
+    /// The value's length.
+    pub length: u32,
     pub deadline: Option<NonZeroU64>,
+}
+
+impl Summary {
+    /// Whether the node can take an [`Edit`], if it has room.
+    #[inline]
+    pub fn is_editable(&self) -> bool {
+        self.length as usize >= EDITABLE
+    }
+}
+
+/// A change that costs the same however long the value is.
+#[derive(Clone, Copy)]
+pub enum Edit<'a> {
+    Append(&'a [u8]),
+    Deadline(Option<NonZeroU64>),
 }
 
 impl Content<'_> {
@@ -61,7 +85,7 @@ impl Content<'_> {
     fn packed(&self) -> Option<u64> {
         let deadline = self.deadline?.get().checked_mul(1 << DEADLINE_SHIFT)?;
         let value = self.value.map_or(0, |value| value.len() as u64 + 1);
-        (value <= PACKED_VALUE).then_some(deadline | value)
+        (value <= EDITABLE as u64).then_some(deadline | value)
     }
 
     /// The shape of a node with `links` links that holds this and a member of `length` bytes.
@@ -82,10 +106,12 @@ impl<S: Scheme> Layout<S> {
     #[inline]
     fn new(order: u64, length: usize, content: &Content, links: u8) -> Self {
         let value_length = content.value.map_or(0, <[u8]>::len);
-        assert!(length <= limits::MEMBER && value_length <= limits::VALUE, "past the limits");
+        let fits = length <= limits::LONGEST_MEMBER && value_length <= limits::LONGEST_VALUE;
+        assert!(fits, "past the limits");
+        let has_deadline = content.deadline.is_some() || value_length >= EDITABLE;
         let lengths = length as u64
             | content.value.map_or(0, |_| HAS_VALUE | (value_length as u64) << VALUE_SHIFT)
-            | content.deadline.map_or(0, |_| HAS_DEADLINE);
+            | if has_deadline { HAS_DEADLINE } else { 0 };
         let low = match content.packed() {
             _ if lengths <= SHORT_LENGTH => lengths,
             Some(_) if length as u64 <= SHORT_LENGTH => PACKED | length as u64,
@@ -133,7 +159,12 @@ impl<S: Scheme> Layout<S> {
 
     #[inline]
     fn shape(&self) -> Shape {
-        let words = self.value_at() + self.value_length().div_ceil(8);
+        let mut words = self.value_at() + self.value_length().div_ceil(8);
+        if self.value_length() >= EDITABLE {
+            // With the scheme's header, so that the allocator rounds it up no further.
+            let whole = S::HEADER + words;
+            words = whole.next_multiple_of(1 << (whole.ilog2() - 3)) - S::HEADER;
+        }
         Shape { size: words as u32 * 8, links: self.links() }
     }
 }
@@ -175,7 +206,9 @@ impl<S: Scheme> Node<S> {
         store(0, layout.first);
         if layout.first & EXTENDED != 0 {
             store(layout.lengths_at(), layout.lengths);
-            content.deadline.inspect(|deadline| store(layout.deadline_at(), deadline.get()));
+            if layout.lengths & HAS_DEADLINE != 0 {
+                store(layout.deadline_at(), content.deadline.map_or(0, NonZeroU64::get));
+            }
         } else if let Some(packed) = content.packed() {
             store(layout.deadline_at(), packed);
         }
@@ -184,6 +217,44 @@ impl<S: Scheme> Node<S> {
             words(value).enumerate().for_each(|(i, word)| store(layout.value_at() + i, word));
         }
         (ptr, block)
+    }
+
+    /// Says whether the node could take it.
+    ///
+    /// # Safety
+    ///
+    /// The node is reserved, and no other thread edits or removes it meanwhile.
+    pub unsafe fn edit(&self, edit: Edit) -> bool {
+        let old = self.layout();
+        if old.value_length() < EDITABLE {
+            return false;
+        }
+        // SAFETY: each word that is asked for below is within the node's shape.
+        let word = |at: usize| unsafe { self.words.add(at).as_ref() };
+        match edit {
+            Edit::Deadline(deadline) => {
+                word(old.deadline_at()).store(deadline.map_or(0, NonZeroU64::get), Relaxed);
+            }
+            Edit::Append(suffix) => {
+                let lengths = old.lengths + ((suffix.len() as u64) << VALUE_SHIFT);
+                if (Layout::<S> { lengths, ..old }).shape().size != old.shape().size {
+                    return false;
+                }
+                // The last word may be partly used, and is padded with zeros.
+                let (length, end) = (old.value_length(), old.value_length().div_ceil(8));
+                let (filling, rest) = suffix.split_at(suffix.len().min(8 * end - length));
+                if let Some(filling) = words(filling).next() {
+                    let last = word(old.value_at() + end - 1);
+                    last.store(last.load(Relaxed) | filling << (length % 8 * 8), Relaxed);
+                }
+                for (at, new) in (old.value_at() + end..).zip(words(rest)) {
+                    word(at).store(new, Relaxed);
+                }
+                // Pairs with the load in `layout`: whoever sees the length sees the bytes.
+                word(old.lengths_at()).store(lengths, Release);
+            }
+        }
+        true
     }
 
     #[inline]
@@ -213,7 +284,7 @@ impl<S: Scheme> Node<S> {
             Layout { first: self.first, lengths: self.first & SHORT_LENGTH, scheme: PhantomData };
         if self.first & EXTENDED != 0 {
             // SAFETY: the first word says that the block has room for this one.
-            layout.lengths = unsafe { self.word(layout.lengths_at()) };
+            layout.lengths = unsafe { self.words.add(layout.lengths_at()).as_ref() }.load(Acquire);
         } else if self.first & PACKED != 0 {
             // SAFETY: the first word says that the block has room for this one.
             let value = unsafe { self.word(layout.deadline_at()) } & PACKED_VALUE;
@@ -273,6 +344,7 @@ impl<S: Scheme> Node<S> {
                 has_deadline.then(|| unsafe { self.word(layout.deadline_at()) } >> shift);
             Summary {
                 has_value: layout.lengths & HAS_VALUE != 0,
+                length: layout.value_length() as u32,
                 deadline: deadline.and_then(NonZeroU64::new),
             }
         })

@@ -8,7 +8,9 @@ use std::sync::Arc;
 use eraset_schemes::{Block, Domain, Guard, Ptr, Roots, Scheme, Tuning, Unavailable};
 
 use super::node::Node;
-use super::{Algorithm, Content, Context, Heads, Key, LinkOf, Probe, RawHeads, Reach, Summary};
+use super::{
+    Algorithm, Content, Context, Edit, Heads, Key, LinkOf, Probe, RawHeads, Reach, Summary,
+};
 
 /// A node was read too late, and may have been reused.
 pub(super) struct Stale;
@@ -50,6 +52,10 @@ pub enum Step<'a> {
     Put(Content<'a>),
     /// Puts a node whose value is what the decision has left in its buffer.
     PutBuffered(Option<NonZeroU64>),
+    /// The same, where the decision has left the old node's value as it was.
+    Renew(Option<NonZeroU64>),
+    /// The same, where it has only added to the end of that value.
+    Extend(Option<NonZeroU64>),
     Remove,
 }
 
@@ -146,7 +152,9 @@ impl<'a, 'g, T: Algorithm, P: Probe> Operation<'a, 'g, T, P> {
             let Ok(old) = self.summarise(found, wants_value.then_some(buffer)) else { continue };
             let (content, reusable) = match decide(old, buffer) {
                 Step::Put(content) => (content, Some(content)),
-                Step::PutBuffered(deadline) => (Content { value: Some(buffer), deadline }, None),
+                Step::PutBuffered(deadline) | Step::Renew(deadline) | Step::Extend(deadline) => {
+                    (Content { value: Some(buffer), deadline }, None)
+                }
                 Step::Remove if old.is_some() => {
                     // SAFETY: the window is fresh, and has found the key.
                     if unsafe { T::remove(&mut self.0, window, key) } {
@@ -175,6 +183,19 @@ impl<'a, 'g, T: Algorithm, P: Probe> Operation<'a, 'g, T, P> {
             // SAFETY: it was never linked in.
             unsafe { self.0.guard.discard(block) };
         }
+    }
+
+    /// Changes the node that holds `key` in place, and says whether it could.
+    ///
+    /// # Safety
+    ///
+    /// No other thread writes to `key` meanwhile.
+    pub unsafe fn edit(&mut self, key: Key, edit: Edit) -> bool {
+        let (_, found) = T::search(&mut self.0, key);
+        // SAFETY: the search has reserved the node, and the contract keeps it from being removed.
+        found.is_some_and(|found| unsafe {
+            Node::<T::Scheme>::at(found).is_some_and(|node| node.edit(edit))
+        })
     }
 
     /// Goes down to `level` from the one above, and joins the two halves of each of its `shards`.

@@ -6,7 +6,7 @@ use std::ops::ControlFlow::Continue;
 
 use eraset_schemes::schemes::Hp;
 
-use super::{Algorithm, Content, Key, Specimen};
+use super::{Algorithm, Content, Edit, Key, Specimen};
 use crate::{MichaelList, ScotList, Tree};
 
 fn ties_are_broken_by_member<T: Algorithm>() {
@@ -47,7 +47,7 @@ fn a_node_keeps_its_content_on_both_sides_of_each_layouts_limits() {
     let (mut handle, bytes) =
         (specimen.domain.register(), Vec::from_iter((0..1 << 16).map(|n| n as u8)));
     for member in [0, 16, 255, 256].map(|length| &bytes[..length]) {
-        for value in [None, Some(0), Some(9), Some(65_534), Some(65_535)] {
+        for value in [None, Some(0), Some(9), Some(255), Some(256), Some(65_535)] {
             for deadline in [0, 1, (1 << 48) - 1, 1 << 48, u64::MAX].map(NonZeroU64::new) {
                 let key = Key::new(0, member);
                 let content =
@@ -62,6 +62,30 @@ fn a_node_keeps_its_content_on_both_sides_of_each_layouts_limits() {
     }
     let lease = Content { value: Some(b"holder-1"), deadline: NonZeroU64::new(1 << 41) };
     assert_eq!(lease.shape::<Hp>(16, 1).size, 48);
+}
+
+#[test]
+fn a_long_value_grows_in_place_until_its_node_is_full() {
+    let specimen = Specimen::<ScotList<Hp>>::new(4).unwrap();
+    let (mut handle, key) = (specimen.domain.register(), Key::new(0, b"log"));
+    let (mut value, mut copies) = (vec![1; 250], 0);
+    specimen.operate(&mut handle, &(), |set| {
+        for round in 0..1000 {
+            let suffix = Vec::from_iter((0..round % 19).map(|n| (n + round) as u8));
+            value.extend(&suffix);
+            // SAFETY: there is no other thread.
+            if !unsafe { set.edit(key, Edit::Append(&suffix)) } {
+                let content = Content { value: Some(&value), deadline: None };
+                _ = set.put(key, &content, |_| Continue::<(), _>(()));
+                copies += 1;
+            }
+            assert_eq!(set.seek(key, true).unwrap().value, value);
+        }
+        // SAFETY: there is no other thread.
+        assert!(unsafe { set.edit(key, Edit::Deadline(NonZeroU64::new(7))) });
+        assert_eq!(set.seek(key, false).unwrap().summary.deadline, NonZeroU64::new(7));
+    });
+    assert!(copies <= 48, "{copies} copies in five doublings");
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! Reads request bodies, within their size limits, the deadline and the budget.
 
+use std::rc::Rc;
+
 use eraset_store::limits;
 use hyper::body::Bytes;
+use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
@@ -18,6 +21,10 @@ const TINY: usize = 4 << 10;
 /// A body up to this size is parsed in place, in a millisecond or two.
 const QUICK: usize = 256 << 10;
 const LONGEST_BATCH: usize = 32 << 20;
+/// Room for the longest member and the longest value together, in base64.
+const LONGEST_KEYS: usize = 64 << 20;
+/// How many large bodies a worker has parsed at once.
+const PARSERS: usize = 2;
 
 /// What a member takes once it is parsed, however short it is on the wire.
 const PARSED_MEMBER: usize = 160;
@@ -46,7 +53,10 @@ impl Received<'_> {
         &self,
         parse: impl FnOnce(&[u8]) -> T + Send + 'static,
     ) -> T {
-        let bytes = self.bytes.clone();
+        thread_local!(static TURNS: Rc<Semaphore> = Rc::new(Semaphore::new(PARSERS)));
+
+        let (bytes, turns) = (self.bytes.clone(), TURNS.with(Rc::clone));
+        let _turn = turns.acquire().await;
         spawn_blocking(move || parse(&bytes)).await.expect("parsers do not panic")
     }
 }
@@ -57,20 +67,21 @@ pub async fn value<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received
 
 /// A JSON object with a list of members.
 pub async fn batch<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    listing(budget, body, Outline::of_depth(3)).await
+    listing(budget, body, LONGEST_BATCH, Outline::of_depth(3)).await
 }
 
 /// A JSON object with a list of keys, each with a list of members.
 pub async fn keys<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    listing(budget, body, Outline::of_depth(5)).await
+    listing(budget, body, LONGEST_KEYS, Outline::of_depth(5).with_any_strings()).await
 }
 
 async fn listing<'a>(
     budget: &'a Budget,
     body: &mut Upload,
+    limit: usize,
     mut outline: Outline,
 ) -> Result<Received<'a>> {
-    let reader = Reader { budget, field: "body", limit: LONGEST_BATCH };
+    let reader = Reader { budget, field: "body", limit };
     let mut received = reader.decoded(body, Some(&mut outline)).await?;
     if received.bytes.len() > TINY {
         outline.follow(&received.bytes[outline.followed()..])?;
@@ -84,9 +95,16 @@ pub async fn settings<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Recei
     Reader { budget, field: "body", limit: SMALL }.decoded(body, None).await
 }
 
+/// The same where one of them is a key's name, of which every byte may be written as `\u00XX`.
+pub async fn naming<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
+    Reader { budget, field: "body", limit: SMALL + 6 * limits::LONGEST_NAME }
+        .decoded(body, None)
+        .await
+}
+
 /// Any route's body, still compressed if it was sent so, to pass on to another server.
 pub async fn raw<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    Reader { budget, field: "body", limit: LONGEST_BATCH }.encoded(body, None).await
+    Reader { budget, field: "body", limit: LONGEST_KEYS }.encoded(body, None).await
 }
 
 /// Refuses a body, as ignoring it might do more than its sender meant.

@@ -119,7 +119,7 @@ pub fn parse(bytes: &[u8]) -> Result<(Vec<Key>, bool)> {
 
 pub fn parse_names(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
     let NameBatch { keys } = json::body(bytes)?;
-    json::each("keys", keys, |key| name("name", key.name, key.name_base64, limits::SET_NAME))
+    json::each("keys", keys, |key| name("name", key.name, key.name_base64, limits::LONGEST_NAME))
 }
 
 pub fn name(
@@ -135,7 +135,7 @@ pub fn name(
 
 fn key(key: NewKey) -> Result<Key> {
     let entry = Entry {
-        name: name("name", key.name, key.name_base64, limits::SET_NAME)?,
+        name: name("name", key.name, key.name_base64, limits::LONGEST_NAME)?,
         value: value(key.value, key.value_base64)?,
         expiry: expiry(key.ttl_ms)?,
     };
@@ -153,7 +153,7 @@ fn key(key: NewKey) -> Result<Key> {
 
 fn member(member: NewMember) -> Result<Entry> {
     Ok(Entry {
-        name: name("member", member.member, member.member_base64, limits::MEMBER)?,
+        name: name("member", member.member, member.member_base64, limits::LONGEST_MEMBER)?,
         value: value(member.value, member.value_base64)?,
         expiry: expiry(member.ttl_ms)?,
     })
@@ -161,7 +161,12 @@ fn member(member: NewMember) -> Result<Entry> {
 
 fn value(plain: Option<String>, base64: Option<String>) -> Result<Option<Vec<u8>>> {
     let value = text::join("value", plain.map(String::into_bytes), base64.as_deref())?;
-    field::value(value.as_deref().unwrap_or_default())?;
+    field::length(
+        "value",
+        value.as_deref().unwrap_or_default(),
+        0..=limits::LONGEST_VALUE,
+        Code::TooLarge,
+    )?;
     Ok(value.map(Cow::into_owned))
 }
 

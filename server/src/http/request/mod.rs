@@ -21,4 +21,6 @@ pub struct Request<'a> {
     pub head: &'a http::request::Parts,
     pub headers: &'a Headers<'a>,
     pub body: &'a mut Upload,
+    /// What `?db=` has chosen, on a route for data.
+    pub database: u32,
 }

@@ -12,6 +12,7 @@ const LONGEST_STRING: usize = 6 * limits::VALUE;
 #[derive(Default)]
 pub struct Outline {
     deepest: usize,
+    takes_any_strings: bool,
     followed: usize,
     depth: usize,
     commas_between_members: usize,
@@ -24,6 +25,11 @@ impl Outline {
     /// Objects and lists alternate, so a body with a list of objects has depth 3.
     pub fn of_depth(deepest: usize) -> Self {
         Self { deepest, ..Self::default() }
+    }
+
+    /// Leaves the length of strings to the limit on the whole body.
+    pub fn with_any_strings(self) -> Self {
+        Self { takes_any_strings: true, ..self }
     }
 
     /// How many bytes it has seen.
@@ -62,7 +68,7 @@ impl Outline {
             return Err(Code::TooLarge
                 .because(format_args!("members: a batch holds at most {MOST_MEMBERS}")));
         }
-        if self.string.is_some_and(|length| length > LONGEST_STRING) {
+        if !self.takes_any_strings && self.string.is_some_and(|length| length > LONGEST_STRING) {
             return Err(Code::TooLarge.because(format_args!(
                 "body: a member is at most {} bytes long, and a value {}",
                 limits::MEMBER,

@@ -63,14 +63,37 @@ fn decode<'a>(field: &str, segment: Option<&'a str>) -> Result<Cow<'a, str>> {
     percent_decode_str(segment).decode_utf8().map_err(|_| bad("must be UTF-8 once decoded"))
 }
 
-/// The query parameters. A route that describes none is refused them before its handler runs.
+/// The parameter that every route for data takes, and that no handler sees.
+pub const DATABASE: &str = "db";
+
+/// The database that the query names, of `count`.
+pub fn database(uri: &Uri, count: u32) -> Result<u32> {
+    let pairs = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
+    let mut values = pairs.filter(|(name, _)| name == DATABASE).map(|(_, value)| value);
+    let Some(value) = values.next() else { return Ok(0) };
+    let is_plain = value.bytes().all(|byte| byte.is_ascii_digit()) && values.next().is_none();
+    value.parse().ok().filter(|&number| is_plain && number < count).ok_or_else(|| {
+        Code::BadRequest
+            .because(format_args!("db: must be one number from 0 to {}, not {value:?}", count - 1))
+    })
+}
+
+/// The other query parameters. A route that describes none is refused them before its handler runs.
 pub fn query<T: DeserializeOwned + Default>(uri: &Uri) -> Result<T> {
     let Some(query) = uri.query() else { return Ok(T::default()) };
     // The parser below would put U+FFFD in place of what is not UTF-8.
     decode("query", Some(query))?;
+    let others = || Vec::from_iter(query.split('&').filter(|pair| !names_database(pair))).join("&");
+    let query =
+        if query.split('&').any(names_database) { Cow::Owned(others()) } else { query.into() };
     let pairs = serde_urlencoded::Deserializer::new(form_urlencoded::parse(query.as_bytes()));
     let parameters = serde_path_to_error::deserialize(pairs);
     parameters.map_err(|error| Code::BadRequest.because(error).within("query"))
+}
+
+/// Whether one `name=value` of a query is the database's.
+pub fn names_database(pair: &str) -> bool {
+    form_urlencoded::parse(pair.as_bytes()).any(|(name, _)| name == DATABASE)
 }
 
 /// Which page of a listing to send.

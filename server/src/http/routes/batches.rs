@@ -48,8 +48,9 @@ pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
     let (additions, if_present) = batch::additions(&body).await?;
     let members: Vec<_> = additions.iter().map(Addition::member).collect();
 
-    let admission = session::keys(|keys| keys.admit(set.as_bytes(), &members))?;
-    run(server, Operation::Add, &members, |keys, slice, results| {
+    let admission =
+        session::run(request.database, |keys| keys.admit(set.as_bytes(), &members)).await?;
+    run(server, request.database, Operation::Add, &members, |keys, slice, results| {
         keys.add_batch(&admission, set.as_bytes(), slice, if_present, results)
     })
     .await
@@ -64,9 +65,13 @@ pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
 pub async fn remove_members(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
     let body = body::batch(&server.bodies, request.body).await?;
-    run(server, Operation::Remove, &batch::members(&body).await?, |keys, slice, results| {
-        keys.remove_batch(set.as_bytes(), slice, results)
-    })
+    run(
+        server,
+        request.database,
+        Operation::Remove,
+        &batch::members(&body).await?,
+        |keys, slice, results| keys.remove_batch(set.as_bytes(), slice, results),
+    )
     .await
 }
 
@@ -79,15 +84,20 @@ pub async fn remove_members(server: &Context, request: Request<'_>) -> Result {
 pub async fn find_members(server: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
     let body = body::batch(&server.bodies, request.body).await?;
-    run(server, Operation::Contains, &batch::members(&body).await?, |keys, slice, results| {
-        keys.contains_batch(set.as_bytes(), slice, results)
-    })
+    run(
+        server,
+        request.database,
+        Operation::Contains,
+        &batch::members(&body).await?,
+        |keys, slice, results| keys.contains_batch(set.as_bytes(), slice, results),
+    )
     .await
 }
 
 /// Applies an operation that gives true or false for each member.
 async fn run<T>(
     server: &Context,
+    database: u32,
     operation: Operation,
     members: &[T],
     apply: impl FnMut(&mut Keys<'_>, &[T], &mut Vec<bool>) -> keyspace::Result<()>,
@@ -97,7 +107,8 @@ async fn run<T>(
         Box::pin(server.replies.room()).await?;
     }
     let mut results = Vec::new();
-    let outcome = session::in_slices(members, &mut results, apply).await.map_err(Error::from);
+    let outcome =
+        session::in_slices(database, members, &mut results, apply).await.map_err(Error::from);
     server.operations.record(operation, &results);
     let has_written = !matches!(operation, Operation::Contains) && !results.is_empty();
     outcome.map_err(|error| if has_written { error.midway() } else { error })?;
@@ -125,7 +136,7 @@ pub async fn get_members(server: &Context, request: Request<'_>) -> Result {
     let body = body::batch(&server.bodies, request.body).await?;
     let members = batch::members(&body).await?;
     loop {
-        if let Some(json) = presences(server, set.as_bytes(), &members).await? {
+        if let Some(json) = presences(server, request.database, set.as_bytes(), &members).await? {
             let mut response = reply::written(StatusCode::OK, json);
             counted::until_sent(&mut response, &server.replies);
             return Ok(response);
@@ -137,17 +148,21 @@ pub async fn get_members(server: &Context, request: Request<'_>) -> Result {
 /// Gives up, with `None`, if the reply budget runs out.
 async fn presences(
     server: &Context,
+    database: u32,
     set: &[u8],
     members: &[impl AsRef<[u8]>],
 ) -> Result<Option<Vec<u8>>> {
     let mut json = br#"{"results":["#.to_vec();
     let (mut found, mut yielded_at) = (Vec::with_capacity(members.len()), 0);
     for (index, member) in members.iter().enumerate() {
-        if index.is_multiple_of(FETCHED_AHEAD) {
-            let next = members[index..].iter().take(FETCHED_AHEAD);
-            session::keys(|keys| keys.prefetch(next.map(|member| (Some(set), member.as_ref()))));
-        }
-        let held = session::keys(|keys| keys.get(set, member.as_ref()))?;
+        let held = session::run(database, |keys| {
+            if index.is_multiple_of(FETCHED_AHEAD) {
+                let next = members[index..].iter().take(FETCHED_AHEAD);
+                keys.prefetch(next.map(|member| (Some(set), member.as_ref())));
+            }
+            keys.get(set, member.as_ref())
+        })
+        .await?;
         found.push(held.is_some());
         reply::push_element(&mut json, &Presence::from(held));
         if json.len() > LONGEST_REPLY {

@@ -37,9 +37,12 @@ pub fn until_sent(response: &mut Response, budget: &Arc<ReplyBudget>) {
 
 /// Builds a reply, and again after a wait if there is no room for it. So `build` must have changed
 /// nothing whenever its reply is large.
-pub async fn when_room(budget: &Arc<ReplyBudget>, mut build: impl FnMut() -> Result) -> Result {
+pub async fn when_room(
+    budget: &Arc<ReplyBudget>,
+    mut build: impl AsyncFnMut() -> Result,
+) -> Result {
     loop {
-        let mut response = build()?;
+        let mut response = build().await?;
         if budget.admits(length(&response)) {
             until_sent(&mut response, budget);
             return Ok(response);

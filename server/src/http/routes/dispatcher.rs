@@ -18,7 +18,7 @@ use crate::access::Audience;
 use crate::cluster::{self, Destination, Forwarded};
 use crate::error::{Code, Error, Result};
 use crate::http::reply::Response;
-use crate::http::request::{Headers, Request, Upload};
+use crate::http::request::{Headers, Request, Upload, url};
 use crate::metrics::RouteMeter;
 use crate::state::Context;
 
@@ -49,7 +49,11 @@ impl Dispatcher {
 
         let outcome = match headers.resolve_host(&head) {
             Ok(()) => {
-                self.admit(route, Request { head: &head, headers: &headers, body: &mut body }).await
+                self.admit(
+                    route,
+                    Request { head: &head, headers: &headers, body: &mut body, database: 0 },
+                )
+                .await
             }
             Err(error) => Err(error),
         };
@@ -131,6 +135,7 @@ impl Dispatcher {
             return handler(server, request).await;
         }
 
+        request.database = url::database(&request.head.uri, data.store.databases())?;
         let writes = class == Class::Write;
         let tenure = match data.tenure() {
             Ok(tenure) => tenure,

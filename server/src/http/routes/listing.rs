@@ -30,12 +30,12 @@ pub async fn page<T: Serialize, Cursor: Display>(
     field: &str,
     mut cursor: Option<Cursor>,
     limit: usize,
-    mut piece: impl FnMut(Option<&Cursor>, usize) -> Result<Piece<T, Cursor>>,
+    mut piece: impl AsyncFnMut(Option<&Cursor>, usize) -> Result<Piece<T, Cursor>>,
 ) -> Result {
     let mut json = format!(r#"{{"{field}":["#).into_bytes();
     let mut count = 0;
     loop {
-        let (entries, next) = piece(cursor.as_ref(), SLICE.min(limit - count))?;
+        let (entries, next) = piece(cursor.as_ref(), SLICE.min(limit - count)).await?;
         let (before, more) = (json.len(), entries.len());
         entries.into_iter().for_each(|entry| reply::push_element(&mut json, &entry));
         if !budget.admits(json.len()) {

@@ -34,15 +34,18 @@ pub struct MemberPage {
 )]
 pub async fn get_member(server: &Context, request: Request<'_>) -> Result {
     let MemberPath { set, member } = MemberPath::of(&request.head.uri)?;
-    let held = || session::keys(|keys| keys.get(set.as_bytes(), member.as_bytes()));
-    let response = counted::when_room(&server.replies, || {
-        Ok(match held()? {
-            None => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
-            Some(Held { value: None, ttl: None, .. }) => {
-                reply::written(StatusCode::OK, r#"{"present":true}"#)
-            }
-            held => reply::ok(&Presence::from(held)),
-        })
+    let response = counted::when_room(&server.replies, async || {
+        Ok(
+            match session::run(request.database, |keys| keys.get(set.as_bytes(), member.as_bytes()))
+                .await?
+            {
+                None => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
+                Some(Held { value: None, ttl: None, .. }) => {
+                    reply::written(StatusCode::OK, r#"{"present":true}"#)
+                }
+                held => reply::ok(&Presence::from(held)),
+            },
+        )
     })
     .await?;
     server.operations.record(Operation::Contains, &[response.status().is_success()]);
@@ -71,14 +74,15 @@ pub async fn has_member(server: &Context, request: Request<'_>) -> Result {
 pub async fn scan_members(server: &Context, request: Request<'_>) -> Result {
     let paging = url::query(&request.head.uri)?;
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    member_page(server, set.as_bytes(), &paging).await
+    member_page(server, request.database, set.as_bytes(), &paging).await
 }
 
-pub async fn member_page(server: &Context, set: &[u8], paging: &Paging) -> Result {
+pub async fn member_page(server: &Context, database: u32, set: &[u8], paging: &Paging) -> Result {
     let limit = paging.limit()?;
     let cursor = paging.cursor.as_deref().map(str::parse::<Cursor>).transpose()?;
-    listing::page(&server.replies, "members", cursor, limit, |cursor, limit| {
-        let piece = session::keys(|keys| keys.page(set, cursor, limit, listing::PIECE))?;
+    listing::page(&server.replies, "members", cursor, limit, async |cursor, limit| {
+        let piece =
+            session::run(database, |keys| keys.page(set, cursor, limit, listing::PIECE)).await?;
         Ok((piece.entries.into_iter().map(Member::from).collect(), piece.next))
     })
     .await

@@ -71,9 +71,11 @@ pub async fn put_member(server: &Context, request: Request<'_>) -> Result {
 
     let write = Write::put((!value.is_empty()).then_some(value), expiry);
     let unmet = || Unmet { added: Some(false), ..Unmet::default() };
-    let response = apply(server, &path, write, condition, unmet, |was_present| match was_present {
-        false => reply::written(StatusCode::CREATED, r#"{"added":true}"#),
-        true => reply::ok(&Added { added: false }),
+    let response = apply(server, request.database, &path, write, condition, unmet, |was_present| {
+        match was_present {
+            false => reply::written(StatusCode::CREATED, r#"{"added":true}"#),
+            true => reply::ok(&Added { added: false }),
+        }
     })
     .await?;
     server.operations.record(Operation::Add, &[response.status() == StatusCode::CREATED]);
@@ -102,9 +104,11 @@ pub async fn renew_member(server: &Context, request: Request<'_>) -> Result {
     let missing = || Code::BadRequest.because("ttl: a PATCH needs one, as ?ttl=30s or ?ttl=none");
     let write = Write::renew(change.expiry()?.ok_or_else(missing)?);
     let condition = condition::on_present(request.headers, change.if_value.as_deref())?;
-    apply(server, &path, write, condition, Unmet::default, |was_present| match was_present {
-        true => reply::written(StatusCode::OK, r#"{"present":true}"#),
-        false => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
+    apply(server, request.database, &path, write, condition, Unmet::default, |was_present| {
+        match was_present {
+            true => reply::written(StatusCode::OK, r#"{"present":true}"#),
+            false => reply::written(StatusCode::NOT_FOUND, r#"{"present":false}"#),
+        }
     })
     .await
 }
@@ -129,11 +133,12 @@ pub async fn remove_member(server: &Context, request: Request<'_>) -> Result {
 
     let mut removed = false;
     let unmet = || Unmet { removed: Some(false), ..Unmet::default() };
-    let response = apply(server, &path, Write::remove(), condition, unmet, |was_present| {
-        removed = was_present;
-        reply::ok(&Removed { removed })
-    })
-    .await?;
+    let response =
+        apply(server, request.database, &path, Write::remove(), condition, unmet, |was_present| {
+            removed = was_present;
+            reply::ok(&Removed { removed })
+        })
+        .await?;
     server.operations.record(Operation::Remove, &[removed]);
     Ok(response)
 }
@@ -141,6 +146,7 @@ pub async fn remove_member(server: &Context, request: Request<'_>) -> Result {
 /// Answers with `done`, which is told whether the member was present, or else with a 412.
 async fn apply(
     server: &Context,
+    database: u32,
     MemberPath { set, member }: &MemberPath<'_>,
     write: Write<'_>,
     condition: Condition<'_>,
@@ -149,8 +155,10 @@ async fn apply(
 ) -> Result {
     let is_conditional = !matches!(condition, Condition::Always);
     let write = if is_conditional { write.when(condition).fetching() } else { write };
-    counted::when_room(&server.replies, || {
-        let outcome = session::keys(|keys| keys.write(set.as_bytes(), member.as_bytes(), write))?;
+    counted::when_room(&server.replies, async || {
+        let outcome =
+            session::run(database, |keys| keys.write(set.as_bytes(), member.as_bytes(), write))
+                .await?;
         let before = outcome.before;
         if outcome.applied || !is_conditional {
             return Ok(done(before.is_some()));

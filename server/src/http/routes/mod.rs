@@ -6,6 +6,7 @@ mod churn;
 mod cluster;
 mod cors;
 mod counted;
+mod databases;
 mod dispatcher;
 mod faults;
 mod keys;

@@ -2,12 +2,13 @@
 
 use http::Method;
 use utoipa::OpenApi;
-use utoipa::openapi::path::{Operation, PathItem};
+use utoipa::openapi::path::{Operation, Parameter, ParameterBuilder, ParameterIn, PathItem};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{self, Content, Ref, ResponseBuilder};
+use utoipa::openapi::{self, Content, ObjectBuilder, Ref, ResponseBuilder, Type};
 
 use crate::error::Failure;
 use crate::http::reply;
+use crate::http::request::url;
 
 #[derive(OpenApi)]
 #[openapi(
@@ -29,10 +30,20 @@ pub fn complete(routes: openapi::OpenApi, is_probe: fn(&Operation) -> bool) -> o
     description.components.get_or_insert_default().add_security_scheme("token", token);
     for (path, item) in &mut description.paths.paths {
         for (method, operation) in operations(item) {
+            if path.starts_with("/v1/sets") || path.starts_with("/v1/keys") {
+                operation.parameters.get_or_insert_default().push(database_parameter().into());
+            }
             add_shared_errors(path, &method, !is_probe(operation), operation);
         }
     }
     description
+}
+
+fn database_parameter() -> Parameter {
+    let number =
+        ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(0)).default(Some(0.into()));
+    let parameter = ParameterBuilder::new().name(url::DATABASE).parameter_in(ParameterIn::Query);
+    parameter.description(Some("The number of the database.")).schema(Some(number)).build()
 }
 
 /// Adds the errors that come from the code around the handlers.

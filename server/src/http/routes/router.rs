@@ -10,7 +10,7 @@ use super::api::{self, Class, Handler};
 use super::{openapi, page};
 use crate::body_budget::Budget;
 use crate::error::{Code, Error, Result};
-use crate::http::request::{Request, body};
+use crate::http::request::{Request, body, url};
 use crate::metrics::{Metrics, RouteMeter};
 
 pub struct Router(matchit::Router<Route>);
@@ -31,6 +31,7 @@ pub struct Endpoint {
 /// The parts of a request that a handler looks at. The others are refused, never ignored.
 #[derive(Default)]
 struct Takes {
+    database: bool,
     query: bool,
     conditions: bool,
     body: bool,
@@ -100,13 +101,15 @@ impl Route {
 impl Endpoint {
     fn described(method: Method, operation: &Operation) -> Self {
         let (class, handler) = api::handler(operation);
-        let has = |place: ParameterIn| {
-            let mut parameters = operation.parameters.iter().flatten();
-            parameters.any(|found| matches!(found, RefOr::T(found) if found.parameter_in == place))
+        let has = |place: ParameterIn, is_database: bool| {
+            operation.parameters.iter().flatten().any(|found| {
+                matches!(found, RefOr::T(it) if it.parameter_in == place && (it.name == url::DATABASE) == is_database)
+            })
         };
         let takes = Takes {
-            query: has(ParameterIn::Query),
-            conditions: has(ParameterIn::Header),
+            database: has(ParameterIn::Query, true),
+            query: has(ParameterIn::Query, false),
+            conditions: has(ParameterIn::Header, false),
             body: operation.request_body.is_some(),
         };
         Self { method, class, handler, takes }
@@ -117,11 +120,19 @@ impl Endpoint {
         if !self.takes.conditions {
             request.headers.refuse_conditions(request.head.method.is_safe())?;
         }
-        if let Some(query) = request.head.uri.query()
-            && !(self.takes.query || self.class == Class::Probe || query.is_empty())
+        let is_taken = |pair: &&str| {
+            if url::names_database(pair) {
+                self.takes.database
+            } else {
+                self.takes.query || pair.is_empty()
+            }
+        };
+        if let Some(query) = request.head.uri.query().filter(|_| self.class != Class::Probe)
+            && let Some(pair) = query.split('&').find(|pair| !is_taken(pair))
         {
-            return Err(Code::BadRequest
-                .because(format_args!("query: this route takes no parameters, not `{query}`")));
+            return Err(
+                Code::BadRequest.because(format_args!("query: this route does not take `{pair}`"))
+            );
         }
         if !self.takes.body && !request.body.is_finished() {
             Box::pin(body::none(bodies, request.body)).await?;

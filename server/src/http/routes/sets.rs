@@ -1,13 +1,12 @@
 //! Whole sets.
 
-use eraset_store::keyspace::{Algebra, Kind, SetInfo};
+use eraset_store::keyspace::{Algebra, SetInfo};
 use serde::{Deserialize, Serialize};
-use tokio::task::spawn_blocking;
 use utoipa::{IntoParams, ToSchema};
 
 use super::shapes::{Name, Removed};
 use super::{counted, listing};
-use crate::error::{Code, Error, Failure, Result};
+use crate::error::{Code, Failure, Result};
 use crate::http::request::url::{self, Paging, SetPath};
 use crate::http::request::{Request, body, field, json};
 use crate::http::{reply, text};
@@ -109,7 +108,7 @@ impl From<&SetInfo> for Set {
 )]
 pub async fn get_set(_: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    let size = session::keys(|keys| keys.size(set.as_bytes()))?;
+    let size = session::run(request.database, |keys| keys.size(set.as_bytes())).await?;
     Ok(reply::ok(&Set::new(set.as_bytes(), size)))
 }
 
@@ -134,7 +133,7 @@ pub async fn drop_set(server: &Context, request: Request<'_>) -> Result {
         }
         _ => {}
     }
-    let removed = session::keys(|keys| keys.drop_set(set.as_bytes()))?;
+    let removed = session::run(request.database, |keys| keys.drop_set(set.as_bytes())).await?;
     Ok(reply::ok(&Removed { removed }))
 }
 
@@ -154,7 +153,7 @@ pub async fn rename_set(server: &Context, request: Request<'_>) -> Result {
         json::body(body::settings(&server.bodies, request.body).await?.bytes())?;
     let to = text::required("to", to.map(String::into_bytes), to_base64.as_deref())?;
     field::set_name(&to, Code::TooLarge).map_err(|error| error.within("to"))?;
-    let size = session::keys(|keys| keys.rename_set(set.as_bytes(), &to))?;
+    let size = session::run(request.database, |keys| keys.rename_set(set.as_bytes(), &to)).await?;
     Ok(reply::ok(&Set::new(&to, size)))
 }
 
@@ -180,12 +179,11 @@ pub async fn combine_sets(server: &Context, request: Request<'_>) -> Result {
         Operator::Intersection => Algebra::Intersection,
         Operator::Difference => Algebra::Difference,
     };
-    let size = session::with(|session| {
-        session.transaction(|keys| match keys.kind(set.as_bytes()) {
-            Some(Kind::String) => Err(Error::wrong_type()),
-            _ => Ok(keys.combine_into(set.as_bytes(), algebra, &sets)?),
-        })
-    })?;
+    let name = set.as_bytes().to_vec();
+    let size = session::run_long(server.store(), request.database, move |keys| {
+        keys.combine_into_set(&name, algebra, &sets)
+    })
+    .await?;
     Ok(reply::ok(&Set::new(set.as_bytes(), size)))
 }
 
@@ -202,12 +200,14 @@ pub async fn list_sets(server: &Context, request: Request<'_>) -> Result {
         if paging.cursor.is_some() {
             return Err(Code::BadRequest.because("cursor: order=size has only one page"));
         }
-        return largest_sets(server, limit).await;
+        return largest_sets(server, request.database, limit).await;
     }
-    listing::page(&server.replies, "sets", paging.cursor, limit, |cursor, limit| {
+    listing::page(&server.replies, "sets", paging.cursor, limit, async |cursor, limit| {
         let after = cursor.map(|cursor| listing::place(server.run_id, cursor)).transpose()?;
         // One more than asked for tells whether more follow.
-        let sets = session::keys(|keys| keys.sets(after.as_deref(), limit + 1));
+        let sets =
+            session::run(request.database, |keys| Ok(keys.sets(after.as_deref(), limit + 1)))
+                .await?;
         let next =
             (sets.len() > limit).then(|| listing::cursor(server.run_id, &sets[limit - 1].name));
         Ok((sets.iter().take(limit).map(Set::from).collect(), next))
@@ -215,9 +215,9 @@ pub async fn list_sets(server: &Context, request: Request<'_>) -> Result {
     .await
 }
 
-async fn largest_sets(server: &Context, limit: usize) -> Result {
-    let store = server.store().clone();
-    let sets = spawn_blocking(move || store.largest_sets(limit)).await.expect("it does not panic");
+async fn largest_sets(server: &Context, database: u32, limit: usize) -> Result {
+    let sets =
+        session::run_long(server.store(), database, move |keys| keys.largest_sets(limit)).await?;
     let page = || SetPage { sets: sets.iter().map(Set::from).collect(), next: None };
-    counted::when_room(&server.replies, || Ok(reply::ok(&page()))).await
+    counted::when_room(&server.replies, async || Ok(reply::ok(&page()))).await
 }

@@ -59,12 +59,6 @@ pub struct Removed {
     pub removed: bool,
 }
 
-impl Details {
-    pub fn expiring(ttl_ms: Option<u64>) -> Self {
-        Self { ttl_ms, ..Self::default() }
-    }
-}
-
 impl From<Held> for Details {
     fn from(held: Held) -> Self {
         let (value, value_base64) = held.value.map(text::split).unwrap_or_default();

@@ -1,7 +1,10 @@
 //! Commands about the connection itself.
 
-use crate::redis::error::{Error, Result, database, quoted};
-use crate::redis::peer::{REDIS_VERSION, Visit};
+use eraset_store::keyspace::Watch;
+
+use crate::redis::call::Visit;
+use crate::redis::error::{Error, Result, quoted};
+use crate::redis::peer::REDIS_VERSION;
 use crate::redis::protocol::{Trust, Version, integer, is};
 
 pub fn hello(visit: &mut Visit) -> Result {
@@ -40,7 +43,7 @@ pub fn hello(visit: &mut Visit) -> Result {
     out.integer(version as u8);
     out.string("id");
     out.integer(visit.peer.id);
-    let role = if visit.host.not_leading().is_some() { "replica" } else { "master" };
+    let role = if visit.server.not_leading().is_some() { "replica" } else { "master" };
     out.strings(["mode", "standalone", "role", role, "modules"]);
     out.array(0);
     Ok(())
@@ -48,7 +51,7 @@ pub fn hello(visit: &mut Visit) -> Result {
 
 pub fn auth(visit: &mut Visit) -> Result {
     match visit.args.len() {
-        2 if !visit.host.wants_token() => {
+        2 if !visit.server.wants_token() => {
             return Err(Error::new(
                 "AUTH <password> called without any password configured for the default user. \
                  Are you sure your configuration is correct?",
@@ -63,7 +66,7 @@ pub fn auth(visit: &mut Visit) -> Result {
 }
 
 fn log_in(visit: &mut Visit, user: &[u8], password: &[u8]) -> Result {
-    if user != b"default" || !visit.host.access.accepts(password) {
+    if user != b"default" || !visit.server.access.accepts(password) {
         return Err(Error::WRONG_TOKEN);
     }
     visit.peer.trust = Trust::Known;
@@ -84,8 +87,11 @@ pub fn echo(visit: &mut Visit) -> Result {
     Ok(())
 }
 
-pub fn select(visit: &mut Visit) -> Result {
-    database(visit.args.at(1))?;
+pub fn unwatch(visit: &mut Visit) -> Result {
+    // Inside a transaction it changes nothing, as the watch has been checked and ends with that.
+    if !visit.keys.as_ref().is_some_and(|keys| keys.is_in_transaction()) {
+        *visit.watch = Watch::default();
+    }
     visit.out.ok();
     Ok(())
 }

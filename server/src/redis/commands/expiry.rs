@@ -84,14 +84,14 @@ pub fn expire(call: &mut Call, scale: Scale) -> Result {
         return Err(Error::new("GT and LT options at the same time are not compatible"));
     }
     let expiry = scale.expiry(call, number(call.args.at(2))?)?;
-    call.out.flag(call.keys.expire(call.key(), expiry, only)?);
+    call.client.out.flag(call.keys.expire(call.args.at(1), expiry, only)?);
     Ok(())
 }
 
 pub fn persist(call: &mut Call) -> Result {
     let mut only = ExpireIf::default();
     only.some = true;
-    call.out.flag(call.keys.expire(call.key(), Expiry::Never, only)?);
+    call.client.out.flag(call.keys.expire(call.args.at(1), Expiry::Never, only)?);
     Ok(())
 }
 
@@ -102,6 +102,6 @@ pub fn ttl(call: &mut Call, scale: Scale) -> Result {
         Some(Some(at)) if scale.from_now => scale.round(at.saturating_sub(call.keys.now())),
         Some(Some(at)) => scale.round(at),
     };
-    call.out.integer(answer);
+    call.out().integer(answer);
     Ok(())
 }

@@ -1,87 +1,59 @@
 //! Redis's patterns: `*`, `?`, `[a-z]`, `[^a]`, and `\` to quote.
 
-use eraset_store::limits;
+/// It is read as it is matched, so it takes no memory however long it is.
+#[derive(Clone, Copy)]
+pub struct Glob<'a>(pub &'a [u8]);
 
-pub struct Glob(Vec<Token>);
-
-enum Token {
-    Star,
-    Byte(u8),
-    /// A bit for each byte that matches.
-    Class([u64; 4]),
-}
-
-impl Glob {
-    pub fn new(mut pattern: &[u8]) -> Self {
-        let (mut tokens, mut shortest_match) = (Vec::new(), 0);
-        // Nothing stored is longer than a member, so the rest of such a pattern cannot matter.
-        while shortest_match <= limits::MEMBER {
-            let token;
-            (token, pattern) = match pattern {
-                [] => break,
-                [b'*', rest @ ..] => (Token::Star, rest),
-                [b'?', rest @ ..] => (Token::Class([u64::MAX; 4]), rest),
-                [b'[', b'^', rest @ ..] => class(rest, u64::MAX),
-                [b'[', rest @ ..] => class(rest, 0),
-                [b'\\', byte, rest @ ..] | [byte, rest @ ..] => (Token::Byte(*byte), rest),
-            };
-            match (&token, tokens.last()) {
-                (Token::Star, Some(Token::Star)) => continue,
-                (Token::Star, _) => {}
-                _ => shortest_match += 1,
-            }
-            tokens.push(token);
-        }
-        Self(tokens)
+impl Glob<'_> {
+    /// At most how much work [`matches`](Self::matches) is, in the store's steps.
+    pub fn steps(self, text: &[u8]) -> usize {
+        self.0.len().saturating_mul(text.len() + 1) / 256
     }
 
     /// Only the latest star ever takes more, since whatever an earlier one could take, it can too.
-    pub fn matches(&self, mut text: &[u8]) -> bool {
-        let (mut tokens, mut retry) = (&*self.0, None::<(&[Token], &[u8])>);
+    pub fn matches(self, mut text: &[u8]) -> bool {
+        let (mut pattern, mut retry) = (self.0, None::<(&[u8], &[u8])>);
         loop {
-            (tokens, text) = match (tokens, text, retry) {
-                ([], [], _) | ([Token::Star], ..) => return true,
-                ([Token::Star, after @ ..], ..) => {
-                    retry = Some((after, text));
-                    (after, text)
-                }
-                ([token, after @ ..], [byte, rest @ ..], _) if token.takes(*byte) => (after, rest),
-                (_, [_, ..], Some((after, [_, rest @ ..]))) => {
-                    retry = Some((after, rest));
+            (pattern, text) = match (pattern, text, retry) {
+                ([], [], _) | ([b'*'], ..) => return true,
+                ([b'*', after @ ..], ..) => *retry.insert((after, text)),
+                (_, [byte, rest @ ..], _) if let Some(after) = take(pattern, *byte) => {
                     (after, rest)
                 }
+                (_, [_, ..], Some((after, [_, rest @ ..]))) => *retry.insert((after, rest)),
                 _ => return false,
             };
         }
     }
 }
 
-impl Token {
-    fn takes(&self, byte: u8) -> bool {
-        match self {
-            Self::Star => true,
-            Self::Byte(wanted) => byte == *wanted,
-            Self::Class(bits) => bits[usize::from(byte / 64)] >> (byte % 64) & 1 == 1,
+/// The rest of the pattern, if it begins with something that matches `byte`.
+fn take(pattern: &[u8], byte: u8) -> Option<&[u8]> {
+    let (matches, rest) = match pattern {
+        [] => return None,
+        [b'?', rest @ ..] => (true, rest),
+        [b'[', b'^', rest @ ..] => {
+            let (is_in, rest) = class(rest, byte);
+            (!is_in, rest)
         }
-    }
+        [b'[', rest @ ..] => class(rest, byte),
+        [b'\\', wanted, rest @ ..] | [wanted, rest @ ..] => (*wanted == byte, rest),
+    };
+    matches.then_some(rest)
 }
 
 /// Reads a class from just inside its bracket. As in Redis, the pattern's end also closes it.
-fn class(mut pattern: &[u8], inversion: u64) -> (Token, &[u8]) {
-    let mut bits = [0_u64; 4];
+fn class(mut pattern: &[u8], byte: u8) -> (bool, &[u8]) {
+    let mut is_in = false;
     loop {
         let (first, last);
         (first, last, pattern) = match pattern {
             [b'\\', byte, rest @ ..] => (byte, byte, rest),
-            [b']', rest @ ..] | rest @ [] => {
-                return (Token::Class(bits.map(|word| word ^ inversion)), rest);
-            }
+            [b']', rest @ ..] | rest @ [] => return (is_in, rest),
             [first, b'-', last, rest @ ..] => (first, last, rest),
             [byte, rest @ ..] => (byte, byte, rest),
         };
-        for byte in *first.min(last)..=*first.max(last) {
-            bits[usize::from(byte / 64)] |= 1 << (byte % 64);
-        }
+        is_in |= (first.min(last)..=first.max(last)).contains(&&byte);
     }
 }
 
@@ -90,7 +62,7 @@ mod tests {
     use super::*;
 
     fn matches(pattern: &str, text: &str) -> bool {
-        Glob::new(pattern.as_bytes()).matches(text.as_bytes())
+        Glob(pattern.as_bytes()).matches(text.as_bytes())
     }
 
     #[test]
@@ -116,6 +88,6 @@ mod tests {
     #[test]
     fn many_stars_neither_recurse_nor_take_exponential_time() {
         assert!(!matches(&("a*".repeat(50) + "b"), &"a".repeat(500)));
-        assert!(!matches(&"*?".repeat(50_000), &"a".repeat(limits::MEMBER)));
+        assert!(!matches(&"*?".repeat(50_000), &"a".repeat(16 << 10)));
     }
 }

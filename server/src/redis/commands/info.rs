@@ -5,8 +5,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use std::{env, process};
 
 use crate::metrics::process::usage;
+use crate::redis::call::Visit;
 use crate::redis::error::Result;
-use crate::redis::peer::{REDIS_VERSION, Visit};
+use crate::redis::peer::REDIS_VERSION;
 use crate::redis::protocol::is;
 
 type Section = fn(&mut Visit, &mut Report);
@@ -60,35 +61,35 @@ pub fn info(visit: &mut Visit) -> Result {
     Ok(())
 }
 
-fn server(Visit { host, .. }: &mut Visit, report: &mut Report) {
+fn server(Visit { server, .. }: &mut Visit, report: &mut Report) {
     report.add("redis_version", REDIS_VERSION);
     report.add("redis_mode", "standalone");
     report.add("server_name", "eraset");
     report.add("eraset_version", env!("CARGO_PKG_VERSION"));
-    if let Some(data) = host.data.get() {
+    if let Some(data) = server.data.get() {
         report.add("eraset_scheme", data.store.profile().name);
         report.add("eraset_structure", data.store.structure());
     }
     report.add("os", format_args!("{} {}", env::consts::OS, env::consts::ARCH));
     report.add("arch_bits", usize::BITS);
     report.add("process_id", process::id());
-    report.add("run_id", format_args!("{:040x}", host.run_id));
-    report.add("tcp_port", host.config.redis_listen.map_or(0, |address| address.port()));
+    report.add("run_id", format_args!("{:040x}", server.run_id));
+    report.add("tcp_port", server.config.redis_listen.map_or(0, |address| address.port()));
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
     report.add("server_time_usec", now.as_micros());
-    let uptime = host.started.elapsed().as_secs();
+    let uptime = server.started.elapsed().as_secs();
     report.add("uptime_in_seconds", uptime);
     report.add("uptime_in_days", uptime / (24 * 60 * 60));
 }
 
-fn clients(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    report.add("connected_clients", host.metrics.redis.open());
-    report.add("maxclients", host.config.max_connections);
+fn clients(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    report.add("connected_clients", server.metrics.redis.open());
+    report.add("maxclients", server.config.max_connections);
     report.add("blocked_clients", 0);
 }
 
-fn memory(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    if let Some(data) = host.data.get() {
+fn memory(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    if let Some(data) = server.data.get() {
         report.add_bytes("used_memory", data.store.held_bytes());
         report.add_bytes("maxmemory", data.store.max_memory().unwrap_or(0));
     }
@@ -98,25 +99,33 @@ fn memory(Visit { host, .. }: &mut Visit, report: &mut Report) {
     report.add("maxmemory_policy", "noeviction");
 }
 
-fn persistence(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    report.add("loading", u8::from(host.data.get().is_none()));
-    if let Some(data) = host.data.get() {
-        report.add("aof_enabled", u8::from(data.store.is_durable()));
-        let is_failing = data.store.writable().is_err() && host.not_leading().is_none();
+fn persistence(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    report.add("loading", u8::from(server.data.get().is_none()));
+    if let Some((data, is_durable)) = server.data.get().zip(server.is_durable()) {
+        report.add("aof_enabled", u8::from(is_durable));
+        let is_failing = data.store.writable().is_err() && server.not_leading().is_none();
         report.add("aof_last_write_status", if is_failing { "err" } else { "ok" });
     }
 }
 
-fn stats(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    let meters = &host.metrics.redis;
+fn stats(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    let meters = &server.metrics.redis;
     report.add("total_connections_received", meters.accepted());
     report.add("total_commands_processed", meters.commands().values().sum::<u64>());
     report.add("total_error_replies", meters.errors.get());
     report.add("evicted_keys", 0);
 }
 
-fn replication(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    report.add("role", if host.not_leading().is_some() { "slave" } else { "master" });
+fn replication(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    let Some(node) = server.node().filter(|_| server.not_leading().is_some()) else {
+        return report.add("role", "master");
+    };
+    report.add("role", "slave");
+    let status = node.status();
+    // Their readers expect both, and Redis too gives `?` and 0 for a master that it does not know.
+    report.add("master_host", status.leader_host.as_deref().unwrap_or("?"));
+    report.add("master_port", status.leader_redis_port.unwrap_or(0));
+    report.add("master_link_status", if status.leader_host.is_some() { "up" } else { "down" });
 }
 
 fn cpu(_: &mut Visit, report: &mut Report) {
@@ -127,16 +136,19 @@ fn cpu(_: &mut Visit, report: &mut Report) {
 }
 
 fn keyspace(visit: &mut Visit, report: &mut Report) {
-    if let Some(census) = visit.keys.as_mut().map(|keys| keys.census())
-        && let keys @ 1.. = census.sets + census.strings
-    {
+    for (number, census) in visit.keys.iter_mut().flat_map(|keys| keys.censuses()) {
+        let (keys, expires) = (census.sets + census.strings, census.expiring);
         // Readers of this line insist on `avg_ttl`. Zero is how Redis says that it has no estimate.
-        report.add("db0", format_args!("keys={keys},expires={},avg_ttl=0", census.expiring));
+        report.add(
+            format_args!("db{number}"),
+            format_args!("keys={keys},expires={expires},avg_ttl=0"),
+        );
     }
 }
 
-fn commandstats(Visit { host, .. }: &mut Visit, report: &mut Report) {
-    for (name, calls) in host.metrics.redis.commands().into_iter().filter(|&(_, calls)| calls > 0) {
+fn commandstats(Visit { server, .. }: &mut Visit, report: &mut Report) {
+    for (name, calls) in server.metrics.redis.commands().into_iter().filter(|&(_, calls)| calls > 0)
+    {
         report.add(format_args!("cmdstat_{name}"), format_args!("calls={calls}"));
     }
 }

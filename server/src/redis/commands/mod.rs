@@ -2,8 +2,9 @@
 
 pub mod algebra;
 pub mod connection;
+pub mod databases;
 pub mod expiry;
-mod glob;
+pub mod glob;
 pub mod info;
 pub mod keys;
 pub mod scans;

@@ -1,15 +1,18 @@
-//! Commands that walk a set or the keys, a slice at a time.
+//! Commands that walk a set or the keys.
 
-use eraset_store::keyspace::Kind;
+use eraset_store::keyspace::{Intent, Keys, Kind};
 
 use super::glob::Glob;
 use super::keys::type_name;
-use crate::redis::call::{Call, SLICE, SLICE_BYTES};
+use crate::redis::call::Call;
 use crate::redis::error::{Error, Result, number, quoted};
 use crate::redis::protocol::{Args, Writer, is};
 
+/// How many members or keys the store is asked for at a time.
+const SLICE: usize = 512;
+
 struct Options<'a> {
-    pattern: Option<Glob>,
+    pattern: Option<Glob<'a>>,
     kind: Option<&'a [u8]>,
     count: usize,
 }
@@ -20,7 +23,7 @@ impl<'a> Options<'a> {
         while let Some(option) = words.next() {
             let value = words.next().ok_or(Error::SYNTAX)?;
             if is(option, "match") {
-                options.pattern = Some(Glob::new(value));
+                options.pattern = Some(Glob(value));
             } else if is(option, "type") && takes_type {
                 options.kind = Some(known_type(value)?);
             } else if is(option, "count")
@@ -34,69 +37,72 @@ impl<'a> Options<'a> {
         Ok(options)
     }
 
-    fn wants(&self, name: &[u8], kind: Kind) -> bool {
-        self.kind.is_none_or(|wanted| is(wanted, type_name(kind)))
-            && self.pattern.as_ref().is_none_or(|pattern| pattern.matches(name))
+    fn wants(&self, keys: &mut Keys, name: &[u8], kind: Kind) -> Result<bool> {
+        keys.spend(self.pattern.map_or(0, |pattern| pattern.steps(name)))?;
+        Ok(self.kind.is_none_or(|wanted| is(wanted, type_name(kind)))
+            && self.pattern.is_none_or(|pattern| pattern.matches(name)))
     }
 }
 
-pub fn smembers(call: &mut Call) -> Result {
-    // Most sets fit in one slice, and so are read between two transactions.
-    let page = call.keys.page(call.key(), call.progress.cursor.as_ref(), 8 * SLICE, SLICE_BYTES)?;
-    call.progress.unfinished = page.next.is_some();
-    call.progress.cursor = page.next;
-    call.list(page.entries.iter().map(|found| &found.member), Writer::set);
-    Ok(())
+pub fn smembers(Call { keys, args, client }: &mut Call) -> Result {
+    client.out.counted(Writer::set, |out| keys.members(args.at(1), |member| out.element(member)))
 }
 
 pub fn sscan(call: &mut Call) -> Result {
-    let start = cursor(call.args.at(2))?;
+    let (start, set) = (cursor(call.args.at(2))?, call.key());
     let options = match Options::parse(call.args.from(3), false) {
         Ok(options) => options,
-        Err(error) if call.keys.size(call.key())? > 0 => return Err(error),
+        Err(error) if call.keys.size(set)? > 0 => return Err(error),
         // Redis reads the options only once it has found the set.
         Err(_) => Options { pattern: None, kind: None, count: 1 },
     };
-    let (from, count) = next_slice(call, start, &options);
-    let (next, members) = call.keys.scan_members(call.key(), from, count)?;
-    move_on(call, next, &options);
-    let members = members.iter().filter(|member| options.wants(member, Kind::Set));
-    call.list(members, page_header(next));
-    Ok(())
+    call.atomically(Intent::Read, |call| {
+        list(call, start, &options, page_header, |keys, from, count| {
+            let (next, members) = keys.scan_members(set, from, count)?;
+            Ok((next, members.into_iter().map(|member| (member, Kind::Set))))
+        })
+    })
 }
 
 pub fn scan(call: &mut Call) -> Result {
-    let start = cursor(call.args.at(1))?;
-    let names = walk_keys(call, start, &Options::parse(call.args.from(2), true)?);
-    call.list(names, page_header(call.progress.position));
-    Ok(())
+    let (start, options) = (cursor(call.args.at(1))?, Options::parse(call.args.from(2), true)?);
+    list(call, start, &options, page_header, |keys, from, count| Ok(keys.scan_keys(from, count)))
 }
 
 pub fn keys(call: &mut Call) -> Result {
-    let pattern = Some(Glob::new(call.args.at(1)));
-    let names = walk_keys(call, 0, &Options { pattern, kind: None, count: usize::MAX });
-    call.list(names, Writer::array);
+    let options = Options { pattern: Some(Glob(call.args.at(1))), kind: None, count: usize::MAX };
+    list(
+        call,
+        0,
+        &options,
+        |out, _, length| out.array(length),
+        |keys, from, count| Ok(keys.scan_keys(from, count)),
+    )
+}
+
+/// Replies with the names that `slice` finds from the cursor `from` on, under a `header` that is
+/// given the next cursor and their number.
+fn list<I: IntoIterator<Item = (Vec<u8>, Kind)>>(
+    Call { keys, client, .. }: &mut Call,
+    mut from: u64,
+    options: &Options,
+    header: fn(&mut Writer, u64, usize),
+    slice: impl Fn(&mut Keys, u64, usize) -> Result<(u64, I)>,
+) -> Result {
+    let (start, mut left, mut length) = (client.out.bytes.len(), options.count, 0);
+    while left > 0 {
+        let found;
+        (from, found) = slice(keys, from, left.min(SLICE))?;
+        left = if from == 0 { 0 } else { left.saturating_sub(SLICE) };
+        for (name, kind) in found {
+            if options.wants(keys, &name, kind)? {
+                client.out.element(&name)?;
+                length += 1;
+            }
+        }
+    }
+    client.out.insert(start, |out| header(out, from, length));
     Ok(())
-}
-
-fn walk_keys(call: &mut Call, start: u64, options: &Options) -> Vec<Vec<u8>> {
-    let (from, count) = next_slice(call, start, options);
-    let (next, keys) = call.keys.scan_keys(from, count);
-    move_on(call, next, options);
-    keys.into_iter().filter_map(|(name, kind)| options.wants(&name, kind).then_some(name)).collect()
-}
-
-/// Where this slice starts, and how many elements it is to look at.
-fn next_slice(call: &mut Call, start: u64, options: &Options) -> (u64, usize) {
-    let from = if call.is_first_slice() { start } else { call.progress.position };
-    let count = SLICE.min(options.count - call.progress.done);
-    call.progress.done += count;
-    (from, count)
-}
-
-fn move_on(call: &mut Call, next: u64, options: &Options) {
-    call.progress.position = next;
-    call.progress.unfinished = next != 0 && call.progress.done < options.count;
 }
 
 /// A type that only Redis has is no mistake: no key is of it.
@@ -112,10 +118,8 @@ fn cursor(word: &[u8]) -> Result<u64> {
     str::from_utf8(word).ok().and_then(|text| text.parse().ok()).ok_or(Error::BAD_CURSOR)
 }
 
-fn page_header(next: u64) -> impl FnOnce(&mut Writer, usize) {
-    move |out, length| {
-        out.array(2);
-        out.string(itoa::Buffer::new().format(next));
-        out.array(length);
-    }
+fn page_header(out: &mut Writer, next: u64, length: usize) {
+    out.array(2);
+    out.string(itoa::Buffer::new().format(next));
+    out.array(length);
 }

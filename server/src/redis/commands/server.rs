@@ -3,10 +3,10 @@
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::glob::Glob;
+use crate::redis::call::Visit;
 use crate::redis::error::Result;
-use crate::redis::host::Host;
-use crate::redis::peer::Visit;
 use crate::redis::protocol::LONGEST_COMMAND;
+use crate::state::Shared;
 
 pub fn time(visit: &mut Visit) -> Result {
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
@@ -16,10 +16,10 @@ pub fn time(visit: &mut Visit) -> Result {
 }
 
 pub fn config_get(visit: &mut Visit) -> Result {
-    let (mut unasked, mut asked) = (settings(visit.host), Vec::new());
+    let (mut unasked, mut asked) = (settings(visit.server), Vec::new());
     for pattern in visit.args.from(2) {
-        let pattern = Glob::new(&pattern.to_ascii_lowercase());
-        asked.extend(unasked.extract_if(.., |(name, _)| pattern.matches(name.as_bytes())));
+        let pattern = pattern.to_ascii_lowercase();
+        asked.extend(unasked.extract_if(.., |(name, _)| Glob(&pattern).matches(name.as_bytes())));
     }
     visit.out.map(asked.len());
     for (name, value) in asked {
@@ -29,25 +29,25 @@ pub fn config_get(visit: &mut Visit) -> Result {
 }
 
 /// Those of Redis's settings that are true of this server.
-fn settings(host: &Host) -> Vec<(&'static str, String)> {
+fn settings(server: &Shared) -> Vec<(&'static str, String)> {
     let mut settings = vec![
         ("cluster-enabled", "no".into()),
-        ("databases", "1".into()),
-        ("io-threads", host.config.workers.to_string()),
-        ("maxclients", host.config.max_connections.to_string()),
+        ("io-threads", server.config.workers.to_string()),
+        ("maxclients", server.config.max_connections.to_string()),
         ("maxmemory-policy", "noeviction".into()),
         ("notify-keyspace-events", String::new()),
         ("proto-max-bulk-len", LONGEST_COMMAND.to_string()),
         ("save", String::new()),
         ("timeout", "0".into()),
     ];
-    if let Some(address) = host.config.redis_listen {
+    if let Some(address) = server.config.redis_listen {
         settings.extend([("bind", address.ip().to_string()), ("port", address.port().to_string())]);
     }
-    if let Some(data) = host.data.get() {
+    if let Some((data, is_durable)) = server.data.get().zip(server.is_durable()) {
         settings.extend([
-            ("appendonly", if data.store.is_durable() { "yes" } else { "no" }.into()),
-            ("appendfsync", if data.store.is_durable() { "always" } else { "no" }.into()),
+            ("databases", data.store.databases().to_string()),
+            ("appendonly", if is_durable { "yes" } else { "no" }.into()),
+            ("appendfsync", if is_durable { "always" } else { "no" }.into()),
             ("maxmemory", data.store.max_memory().unwrap_or(0).to_string()),
         ]);
     }

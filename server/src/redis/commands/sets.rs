@@ -1,13 +1,14 @@
 //! The members of one set.
 
 use eraset_store::IfPresent;
-use eraset_store::keyspace::{Expiry, Member, Write};
+use eraset_store::keyspace::{Expiry, Intent, Member, Write};
 
 use super::expiry::{SECONDS, member_ttl};
 use crate::metrics::Operation;
-use crate::redis::call::{Call, Few, SLICE};
+use crate::redis::call::{Call, Few};
 use crate::redis::error::{Error, Result, integer_from, number, out_of_range};
 use crate::redis::protocol::{Writer, is};
+use crate::redis::sink::Sink;
 
 /// The most members that `SRANDMEMBER` picks with repeats.
 const MOST_REPEATS: usize = 10_000_000;
@@ -26,106 +27,120 @@ pub fn saddex(call: &mut Call) -> Result {
     if keep {
         return add(call, first, expiry);
     }
-    if call.is_first_slice() && call.args.len() > first + 1 {
-        // Each write is admitted by itself, but none should start unless all would be.
-        drop(call.keys.admit(call.key(), &members(call.args.from(first), expiry))?);
-    }
-    for member in call.slice(first) {
-        let outcome = call.keys.write(call.key(), member, Write::ensure(expiry))?;
-        call.answers.push(outcome.before.is_none());
-        call.progress.changed = true;
-    }
-    count_answers(call, Operation::Add)
+    call.atomically_beyond(first, Intent::Write, |call| {
+        for member in call.args.from(first) {
+            let outcome = call.keys.write(call.key(), member, Write::ensure(expiry))?;
+            call.client.answers.push(outcome.before.is_none());
+        }
+        count_answers(call, Operation::Add)
+    })
 }
 
 /// Adds the words from `first` on, and leaves present members as they are.
 fn add(call: &mut Call, first: usize, expiry: Expiry) -> Result {
-    let admission = match call.progress.admission.take() {
-        Some(admission) => admission,
-        None => call.keys.admit(call.key(), &members(call.args.from(first), expiry))?,
-    };
-    let members = members(call.slice(first), expiry);
-    call.keys.add_batch(&admission, call.key(), &members, IfPresent::Keep, call.answers)?;
-    call.progress.admission = Some(admission);
-    count_answers(call, Operation::Add)
-}
-
-fn members<'a>(words: impl Iterator<Item = &'a [u8]>, expiry: Expiry) -> Few<Member<'a>> {
-    words.map(|member| Member::new(member, None, expiry)).collect()
+    let members: Few<_> = call.args.from(first).map(|it| Member::new(it, None, expiry)).collect();
+    let admission = call.keys.admit(call.key(), &members)?;
+    call.atomically_beyond(first, Intent::Write, |call| {
+        call.keys.add_batch(
+            &admission,
+            call.key(),
+            &members,
+            IfPresent::Keep,
+            &mut call.client.answers,
+        )?;
+        count_answers(call, Operation::Add)
+    })
 }
 
 fn count_answers(call: &mut Call, operation: Operation) -> Result {
-    call.operations.record(operation, call.answers);
-    call.count(call.answers.iter().filter(|&&answer| answer).count());
+    let count = call.tally_answers(operation);
+    call.out().integer(count);
     Ok(())
 }
 
 pub fn srem(call: &mut Call) -> Result {
-    let members: Few<_> = call.slice(2).collect();
-    call.keys.remove_batch(call.key(), &members, call.answers)?;
-    count_answers(call, Operation::Remove)
+    let members: Few<_> = call.args.from(2).collect();
+    call.atomically_beyond(2, Intent::Write, |call| {
+        call.keys.remove_batch(call.key(), &members, &mut call.client.answers)?;
+        count_answers(call, Operation::Remove)
+    })
 }
 
 pub fn scard(call: &mut Call) -> Result {
-    call.out.integer(call.keys.size(call.key())?);
+    let size = call.keys.size(call.key())?;
+    call.out().integer(size);
     Ok(())
 }
 
 pub fn sismember(call: &mut Call) -> Result {
     let present = call.keys.contains(call.key(), call.args.at(2))?;
-    call.operations.record(Operation::Contains, &[present]);
-    call.out.flag(present);
+    call.client.tally.record(Operation::Contains, present);
+    call.out().flag(present);
     Ok(())
 }
 
 pub fn smismember(call: &mut Call) -> Result {
-    if call.is_first_slice() {
-        call.out.array(call.args.len() - 2);
-    }
-    let members: Few<_> = call.slice(2).collect();
-    call.keys.contains_batch(call.key(), &members, call.answers)?;
-    call.operations.record(Operation::Contains, call.answers);
-    call.answers.iter().for_each(|&present| call.out.flag(present));
+    let members: Few<_> = call.args.from(2).collect();
+    call.out().make_room(4 * members.len())?;
+    call.atomically_beyond(2, Intent::Read, |call| {
+        Ok(call.keys.contains_batch(call.key(), &members, &mut call.client.answers)?)
+    })?;
+    call.out().array(members.len());
+    call.client.answers.iter().for_each(|&present| call.client.out.flag(present));
+    call.tally_answers(Operation::Contains);
     Ok(())
 }
 
 pub fn smove(call: &mut Call) -> Result {
-    call.out.flag(call.keys.move_member(call.key(), call.args.at(2), call.args.at(3))?);
+    let moved = call.keys.move_member(call.key(), call.args.at(2), call.args.at(3))?;
+    call.out().flag(moved);
     Ok(())
 }
 
 pub fn spop(call: &mut Call) -> Result {
     let count = optional_count(call)?;
     let count = count.map(|word| integer_from(word, 0, "value is out of range, must be positive"));
-    let count = count.transpose()?;
-    let popped = call.keys.pop(call.key(), count.unwrap_or(1))?;
-    call.answers.resize(popped.len(), true);
-    call.operations.record(Operation::Remove, call.answers);
-    match count {
-        Some(_) => call.list(popped, Writer::set),
-        None => call.out.string_or_null(popped.first()),
-    }
+    let (count, Call { keys, args, client }) = (count.transpose()?, call);
+    let mut popped = 0;
+    one_or_list(&mut client.out, count.map(|_| Writer::set as _), |out| {
+        keys.pop_each(args.at(1), count.unwrap_or(1), |it| out.element(it))
+            .inspect(|&it| popped = it)
+    })?;
+    (0..popped).for_each(|_| client.tally.record(Operation::Remove, true));
     Ok(())
 }
 
 pub fn srandmember(call: &mut Call) -> Result {
-    let Some(count) = optional_count(call)?.map(number).transpose()? else {
-        call.out.string_or_null(call.keys.random_members(call.key(), 1, true)?.first());
-        return Ok(());
-    };
-    if count == i64::MIN {
+    let count = optional_count(call)?.map(number).transpose()?;
+    if count == Some(i64::MIN) {
         return Err(out_of_range(-i64::MAX, i64::MAX));
     }
-    let (wanted, distinct) = (count.unsigned_abs() as usize, count >= 0);
+    let (wanted, distinct) = count.map_or((1, true), |it| (it.unsigned_abs() as usize, it >= 0));
     // With repeats, the set's size does not bound the work.
-    let now = if distinct { wanted } else { SLICE.min(wanted - call.progress.done) };
-    let members = call.keys.random_members(call.key(), now, distinct)?;
-    if !distinct && wanted > MOST_REPEATS && !members.is_empty() {
-        return Err(Error::new(format!("value is out of range, the least is -{MOST_REPEATS}")));
+    let is_too_many = !distinct && wanted > MOST_REPEATS;
+    let Call { keys, args, client } = call;
+    one_or_list(&mut client.out, count.map(|_| Writer::array as _), |out| {
+        keys.each_random(args.at(1), wanted, distinct, |member| match is_too_many {
+            true => Err(Error::new(format!("value is out of range, the least is -{MOST_REPEATS}"))),
+            false => out.element(member),
+        })
+    })
+}
+
+/// Without a `header`, the reply is the one element or else null.
+fn one_or_list(
+    out: &mut Sink,
+    header: Option<fn(&mut Writer, usize)>,
+    elements: impl FnOnce(&mut Sink) -> Result<u64>,
+) -> Result {
+    match header {
+        Some(header) => return out.counted(header, elements),
+        None => {
+            if elements(out)? == 0 {
+                out.null();
+            }
+        }
     }
-    call.progress.done += now;
-    call.progress.unfinished = call.progress.done < wanted && !members.is_empty();
-    call.list(members, Writer::array);
     Ok(())
 }
 
@@ -134,24 +149,26 @@ fn optional_count<'a>(call: &Call<'a, '_>) -> Result<Option<&'a [u8]>> {
 }
 
 pub fn fieldexpire(call: &mut Call) -> Result {
-    let renewal = Write::renew(member_ttl(call.args.at(2))?);
-    if call.is_first_slice() {
-        call.out.array(call.args.len() - 3);
-    }
-    for member in call.slice(3) {
-        let renewed = call.keys.write(call.key(), member, renewal)?.applied;
-        call.progress.changed |= renewed;
-        call.out.integer(if renewed { 1 } else { -2 });
-    }
-    Ok(())
+    let (renewal, count) = (Write::renew(member_ttl(call.args.at(2))?), call.args.len() - 3);
+    call.out().make_room(5 * count)?;
+    call.out().array(count);
+    call.atomically_beyond(3, Intent::Write, |call| {
+        for member in call.args.from(3) {
+            let renewed = call.keys.write(call.key(), member, renewal)?.applied;
+            call.out().integer(if renewed { 1 } else { -2 });
+        }
+        Ok(())
+    })
 }
 
 pub fn fieldttl(call: &mut Call) -> Result {
-    let answer = match call.keys.get(call.key(), call.args.at(2))? {
-        Some(held) => held.ttl.map_or(-1, |ttl| SECONDS.round(ttl.as_millis() as u64)),
-        None if call.keys.kind(call.key()).is_some() => -3,
-        None => -2,
-    };
-    call.out.integer(answer);
-    Ok(())
+    call.atomically(Intent::Read, |call| {
+        let answer = match call.keys.get(call.key(), call.args.at(2))? {
+            Some(held) => held.ttl.map_or(-1, |ttl| SECONDS.round(ttl.as_millis() as u64)),
+            None if call.keys.kind(call.key()).is_some() => -3,
+            None => -2,
+        };
+        call.out().integer(answer);
+        Ok(())
+    })
 }

@@ -1,10 +1,10 @@
 //! String keys.
 
-use eraset_store::keyspace::{self, Condition, Expiry, Held, Write};
+use eraset_store::keyspace::{Condition, Expiry, Held, Write};
 
 use super::expiry::Scale;
 use crate::metrics::Operation;
-use crate::redis::call::{Call, Few, SLICE, SLICE_BYTES};
+use crate::redis::call::{Call, Few};
 use crate::redis::error::{Error, Result, number};
 use crate::redis::protocol::is;
 
@@ -59,9 +59,9 @@ pub fn set(call: &mut Call) -> Result {
         return write_and_fetch(call, write);
     }
     if put(call, write)? {
-        call.out.ok();
+        call.out().ok();
     } else {
-        call.out.null();
+        call.out().null();
     }
     Ok(())
 }
@@ -69,28 +69,27 @@ pub fn set(call: &mut Call) -> Result {
 pub fn setnx(call: &mut Call) -> Result {
     let write = Write::put(Some(call.args.at(2)), Expiry::Never).when(Condition::Absent);
     let applied = put(call, write)?;
-    call.out.flag(applied);
+    call.out().flag(applied);
     Ok(())
 }
 
 pub fn setex(call: &mut Call, scale: Scale) -> Result {
     let expiry = scale.positive(call, call.args.at(2))?;
     put(call, Write::put(Some(call.args.at(3)), expiry))?;
-    call.out.ok();
+    call.out().ok();
     Ok(())
 }
 
 fn put(call: &mut Call, write: Write) -> Result<bool> {
     let outcome = call.keys.write_string(call.key(), write)?;
-    call.operations.record(Operation::Add, &[outcome.applied && outcome.before.is_none()]);
+    call.client.tally.record(Operation::Add, outcome.applied && outcome.before.is_none());
     Ok(outcome.applied)
 }
 
 pub fn get(call: &mut Call) -> Result {
     let held = call.keys.string(call.key())?;
-    call.operations.record(Operation::Contains, &[held.is_some()]);
-    call.out.string_or_null(value(held));
-    Ok(())
+    call.client.tally.record(Operation::Contains, held.is_some());
+    call.out().element_or_null(value(held).as_deref())
 }
 
 pub fn getset(call: &mut Call) -> Result {
@@ -116,7 +115,7 @@ pub fn getex(call: &mut Call) -> Result {
 
 fn write_and_fetch(call: &mut Call, write: Write) -> Result {
     let outcome = call.keys.write_string(call.key(), write.fetching())?;
-    call.out.string_or_null(value(outcome.before));
+    call.out().string_or_null(value(outcome.before));
     Ok(())
 }
 
@@ -127,43 +126,28 @@ fn value(held: Option<Held>) -> Option<Vec<u8>> {
 pub fn delifeq(call: &mut Call) -> Result {
     let write = Write::remove().when(Condition::Value(call.args.at(2)));
     let removed = call.keys.write_string(call.key(), write)?.applied;
-    call.operations.record(Operation::Remove, &[removed]);
-    call.out.flag(removed);
+    call.client.tally.record(Operation::Remove, removed);
+    call.out().flag(removed);
     Ok(())
 }
 
-pub fn mget(call: &mut Call) -> Result {
-    if call.is_first_slice() {
-        call.out.array(call.args.len() - 1);
-    }
-    let (mut keys, full) =
-        (call.args.from(1 + call.progress.done), call.out.bytes.len() + SLICE_BYTES);
-    while call.answers.len() < SLICE && call.out.bytes.len() < full {
-        if call.answers.len().is_multiple_of(32) {
-            call.keys.prefetch(keys.clone().take(32).map(|key| (None, key)));
-        }
-        let Some(key) = keys.next() else { break };
-        let held = match call.keys.string(key) {
-            Err(keyspace::Error::WrongType) => None,
-            outcome => outcome?,
-        };
-        call.answers.push(held.is_some());
-        call.out.string_or_null(value(held));
-    }
-    call.operations.record(Operation::Contains, call.answers);
-    call.progress.done += call.answers.len();
-    call.progress.unfinished = keys.len() > 0;
-    Ok(())
+pub fn mget(Call { keys, args, client }: &mut Call) -> Result {
+    client.out.array(args.len() - 1);
+    keys.strings(args.from(1), |_, value| {
+        client.tally.record(Operation::Contains, value.is_some());
+        client.out.element_or_null(value)
+    })
 }
 
 pub fn mset(call: &mut Call) -> Result {
     call.keys.put_strings(&pairs(call, "mset")?, false)?;
-    call.out.ok();
+    call.out().ok();
     Ok(())
 }
 
 pub fn msetnx(call: &mut Call) -> Result {
-    call.out.flag(call.keys.put_strings(&pairs(call, "msetnx")?, true)?);
+    let applied = call.keys.put_strings(&pairs(call, "msetnx")?, true)?;
+    call.out().flag(applied);
     Ok(())
 }
 
@@ -175,17 +159,17 @@ fn pairs<'a>(call: &Call<'a, '_>, command: &str) -> Result<Few<(&'a [u8], &'a [u
 }
 
 pub fn strlen(call: &mut Call) -> Result {
-    call.out.integer(value(call.keys.string(call.key())?).map_or(0, |value| value.len()));
+    call.client.out.integer(call.keys.string_length(call.args.at(1))?);
     Ok(())
 }
 
 pub fn append(call: &mut Call) -> Result {
-    call.out.integer(call.keys.append(call.key(), call.args.at(2))?);
+    call.client.out.integer(call.keys.append(call.args.at(1), call.args.at(2))?);
     Ok(())
 }
 
 pub fn increment(call: &mut Call, by: i64) -> Result {
-    call.out.integer(call.keys.increment(call.key(), by)?);
+    call.client.out.integer(call.keys.increment(call.args.at(1), by)?);
     Ok(())
 }
 

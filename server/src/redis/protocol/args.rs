@@ -92,8 +92,19 @@ impl Recording {
         self.frames.push(Frame { start, spans: first..self.spans.len() });
     }
 
-    pub fn commands(&self) -> impl ExactSizeIterator<Item = Args<'_>> {
+    pub fn commands(&self) -> impl ExactSizeIterator<Item = Args<'_>> + Clone {
         self.frames.iter().map(|frame| frame.args(&self.bytes, &self.spans))
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.spans.clear();
+        self.frames.clear();
+    }
+
+    /// How many words it has.
+    pub fn len(&self) -> usize {
+        self.spans.len()
     }
 
     pub fn bytes(&self) -> usize {

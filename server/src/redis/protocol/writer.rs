@@ -18,7 +18,7 @@ impl Writer {
         self.bytes.extend_from_slice(b"+OK\r\n");
     }
 
-    pub fn status(&mut self, status: &'static str) {
+    pub fn status(&mut self, status: &str) {
         self.line(b'+', status.as_bytes());
     }
 
@@ -62,6 +62,13 @@ impl Writer {
     pub fn null(&mut self) {
         self.bytes.extend_from_slice(match self.version {
             Version::Two => b"$-1\r\n",
+            Version::Three => b"_\r\n",
+        });
+    }
+
+    pub fn null_array(&mut self) {
+        self.bytes.extend_from_slice(match self.version {
+            Version::Two => b"*-1\r\n",
             Version::Three => b"_\r\n",
         });
     }

@@ -1,335 +1,222 @@
-//! The sets by name. A lookup is a hashed read that takes no lock and writes nothing.
+//! From a database's number to its [`Keyspace`], and from an id to its set.
 //!
-//! What a lookup finds is safe for the rest of its pass: a set or a table that leaves the catalog
-//! is queued as [`Retired`], and is kept until the janitor has seen a grace period go by.
-//!
-//! Names change under the lock of their shard, which is taken before the register's.
+//! What a lookup finds is safe for the rest of its guard: whatever leaves the catalog is queued as
+//! [`Retired`], and is kept until the janitor has seen a grace period go by. A name changes under
+//! its key's lock, and a database's slot or keyspace under the store's.
 
+mod keyspace;
 mod register;
 mod table;
 
-use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
-use std::ops::{ControlFlow, Deref};
-use std::ptr::{self, NonNull};
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use std::sync::atomic::{AtomicPtr, AtomicU64};
-use std::sync::{Arc, Mutex, MutexGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::ops::ControlFlow;
+use std::ptr;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use crossbeam_queue::SegQueue;
 use crossbeam_utils::CachePadded;
 use siphasher::sip::SipHasher13;
 
+use self::keyspace::OldTable;
+pub(crate) use self::keyspace::{Keyspace, Named};
 use self::register::Register;
-use self::table::{Fill, Table};
-use super::gate::{Alone, Pass};
-use super::set::{Flag, STRINGS, Set};
+use super::gate::SharedGuard;
+use super::set::{Flag, OldName, Set};
+use crate::limits::DATABASES;
+use crate::record::{KeyspaceId, slot_of_strings};
 use crate::structure::{Key, Owner, RawHeads};
+use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use crate::sync::atomic::{AtomicPtr, AtomicU32, fence};
+use crate::sync::{MODELLED, Mutex, MutexGuard};
 
-const SHARD_BITS: u32 = 8;
-const SHARDS: usize = 1 << SHARD_BITS;
+/// How many slots there are.
+pub(crate) const SLOTS: u32 = if MODELLED { 2 } else { DATABASES };
 
 pub(crate) struct Catalog {
-    tables: [AtomicPtr<Table>; SHARDS],
-    strings: AtomicPtr<Set>,
-    /// Rises before each grace period, and so voids every [`Recent`].
-    version: AtomicU64,
+    /// By slot. Each holds a count of an `Arc`, or is null until it is first used.
+    keyspaces: [AtomicPtr<Keyspace>; SLOTS as usize],
+    /// Each database's slot, and each slot's database.
+    slots: [AtomicU32; SLOTS as usize],
+    numbers: [AtomicU32; SLOTS as usize],
     hasher: SipHasher13,
-    locks: Box<[CachePadded<RwLock<Fill>>]>,
     register: CachePadded<Mutex<Register>>,
     bytes: CachePadded<AtomicU64>,
     retired: SegQueue<Retired>,
 }
 
-/// What passes that are under way may still be using.
+/// What operations that are under way may still be using.
 pub(super) enum Retired {
     Set(Arc<Set>),
+    Keyspace(Arc<Keyspace>),
     Table(#[expect(dead_code, reason = "it is here to be dropped later")] OldTable),
-}
-
-/// Not a `Box`, which would claim that nothing else points to it.
-pub(super) struct OldTable(NonNull<Table>);
-
-// SAFETY: it owns the table, which is all atomics.
-unsafe impl Send for OldTable {}
-
-impl Drop for OldTable {
-    fn drop(&mut self) {
-        // SAFETY: it came from a box, and is dropped after a grace period or with the catalog.
-        drop(unsafe { Box::from_raw(self.0.as_ptr()) });
-    }
-}
-
-/// A set that was found in this pass. It holds no count of its own.
-pub(crate) struct Named<'p>(ManuallyDrop<Arc<Set>>, PhantomData<&'p ()>);
-
-impl Named<'_> {
-    /// # Safety
-    ///
-    /// `set` was read from the catalog during the pass.
-    #[inline]
-    unsafe fn new(set: *const Set) -> Self {
-        // SAFETY: it came from an `Arc`, which the register keeps until after that pass.
-        Self(ManuallyDrop::new(unsafe { Arc::from_raw(set) }), PhantomData)
-    }
-}
-
-impl Deref for Named<'_> {
-    type Target = Arc<Set>;
-
-    #[inline]
-    fn deref(&self) -> &Arc<Set> {
-        &self.0
-    }
-}
-
-/// The set that a thread found last, which spares most calls the hashing of a name.
-#[derive(Default)]
-pub(super) struct Recent(Option<(u64, *const Set)>);
-
-/// The lock under which the names of one shard change.
-pub(super) struct Locked<'c>(RwLockWriteGuard<'c, Fill>);
-
-#[inline]
-fn shard(order: u64) -> usize {
-    (order >> (64 - SHARD_BITS)) as usize
+    Name(#[expect(dead_code, reason = "it is here to be dropped later")] OldName),
 }
 
 impl Catalog {
     pub(super) fn new(hasher: SipHasher13) -> Self {
+        let identity = || std::array::from_fn(|index| AtomicU32::new(index as u32));
         Self {
-            tables: [const { AtomicPtr::new(ptr::null_mut()) }; SHARDS],
-            strings: AtomicPtr::default(),
-            version: AtomicU64::new(0),
+            keyspaces: std::array::from_fn(|_| AtomicPtr::default()),
+            slots: identity(),
+            numbers: identity(),
             hasher,
-            locks: (0..SHARDS).map(|_| CachePadded::default()).collect(),
             register: CachePadded::default(),
             bytes: CachePadded::default(),
             retired: SegQueue::new(),
         }
     }
 
-    /// # Safety
-    ///
-    /// It is used only during a pass, or under the shard's lock.
     #[inline]
-    unsafe fn table(&self, order: u64) -> Option<&Table> {
-        // SAFETY: a table is replaced under that lock, and freed after a grace period.
-        unsafe { self.tables[shard(order)].load(Acquire).as_ref() }
+    pub fn slot_of(&self, database: u32) -> u32 {
+        self.slots[database as usize].load(Acquire)
     }
 
-    /// # Safety
-    ///
-    /// `set` is alive, and is not being renamed.
-    unsafe fn order_of(&self, set: *const Set) -> u64 {
-        // SAFETY: the contract is the same.
-        Key::start_of(self.hasher.hash(unsafe { (*set).name_unchecked() })).order()
+    pub fn database_in(&self, slot: u32) -> u32 {
+        self.numbers[slot as usize].load(Acquire)
     }
 
-    /// The set of that name, even if it is empty or past its deadline.
+    pub(super) fn assign(&self, database: u32, slot: u32) {
+        self.slots[database as usize].store(slot, Release);
+        self.numbers[slot as usize].store(database, Release);
+    }
+
+    /// The slot's keyspace, if it has ever been used.
     #[inline]
-    pub fn find<'p>(&self, pass: &'p Pass, name: Key) -> Option<Named<'p>> {
-        // SAFETY: this is a pass, and the sets are read from the catalog.
-        let mut sets = unsafe {
-            self.table(name.order())?.candidates(name.order()).map(|set| Named::new(set))
-        };
-        sets.find(|set| set.is_called(pass, name.member()) && !set.is_dropped())
+    pub fn keyspace<'g>(&'g self, _: &'g SharedGuard, slot: u32) -> Option<&'g Keyspace> {
+        // SAFETY: one that has been replaced is kept through a grace period.
+        unsafe { self.keyspaces[slot as usize].load(Acquire).as_ref() }
     }
 
-    #[inline]
-    pub(super) fn recall<'p>(
-        &self,
-        pass: &'p Pass,
-        recent: &Recent,
-        name: &[u8],
-    ) -> Option<Named<'p>> {
-        let (_, set) = recent.0.filter(|(version, _)| *version == self.version.load(Acquire))?;
-        // SAFETY: no grace period has begun since it was read from the catalog, or else that
-        // period waits for this pass.
-        let set = unsafe { Named::new(set) };
-        (set.is_called(pass, name) && set.is(Flag::Bound)).then_some(set)
+    /// Every keyspace that has been used, in order of slot.
+    pub fn keyspaces<'g>(&'g self, guard: &'g SharedGuard) -> impl Iterator<Item = &'g Keyspace> {
+        (0..SLOTS).filter_map(|slot| self.keyspace(guard, slot))
     }
 
-    pub(super) fn find_and_remember<'p>(
-        &self,
-        pass: &'p Pass,
-        recent: &mut Recent,
-        name: Key,
-    ) -> Option<Named<'p>> {
-        let version = self.version.load(Acquire);
-        self.find(pass, name).inspect(|set| recent.0 = Some((version, Arc::as_ptr(set))))
+    /// Whether the set's keyspace has been flushed since.
+    pub fn is_stale(&self, guard: &SharedGuard, set: &Set) -> bool {
+        let (own, current) = (set.keyspace(), self.keyspace(guard, set.keyspace().slot()));
+        !set.is_draft() && current.is_some_and(|current| own.precedes(current.id))
     }
 
-    /// Starts fetching what [`find`](Self::find) will read for each of `names`.
-    pub fn prefetch(&self, _: &Pass, names: impl Iterator<Item = u64> + Clone) {
-        // SAFETY: this is a pass.
-        let tables = names.filter_map(|order| Some((unsafe { self.table(order) }?, order)));
-        tables.clone().for_each(|(table, order)| table.prefetch(order));
-        for set in tables.filter_map(|(table, order)| table.candidates(order).next()) {
-            eraset_schemes::prefetch(set);
-            eraset_schemes::prefetch(set.wrapping_add(1).wrapping_byte_sub(1));
+    /// A keyspace that nothing leads to yet.
+    pub(super) fn new_keyspace(&self, id: KeyspaceId, heads: RawHeads) -> Arc<Keyspace> {
+        let strings = Arc::new(Set::new(id.strings_id(), id, &[], heads));
+        self.register().insert(strings.clone());
+        Arc::new(Keyspace::new(id, strings, self.hasher))
+    }
+
+    /// Puts `keyspace` in its slot, unless another thread has been quicker.
+    pub(super) fn open(&self, keyspace: Arc<Keyspace>) {
+        let (place, new) = (&self.keyspaces[keyspace.id.slot() as usize], Arc::into_raw(keyspace));
+        if place.compare_exchange(ptr::null_mut(), new.cast_mut(), AcqRel, Acquire).is_err() {
+            // SAFETY: it was made just above, and has not been shared.
+            self.retire(Retired::Keyspace(unsafe { Arc::from_raw(new) }));
         }
     }
 
-    /// The sets whose names' orders run from `first` to the order returned: about `count` of them.
-    pub fn range<'p>(&self, _: &'p Pass, first: u64, count: usize) -> (u64, Vec<(u64, Named<'p>)>) {
-        let (mut from, mut found) = (first, Vec::new());
-        loop {
-            let mut last = from | u64::MAX >> SHARD_BITS;
-            // SAFETY: this is a pass, so the sets are alive and no other thread renames them.
-            unsafe {
-                if let Some(table) = self.table(from) {
-                    let sets;
-                    (last, sets) = table.range(from, count.saturating_mul(2));
-                    let sets = sets.map(|set| (self.order_of(set), Named::new(set)));
-                    found.extend(sets.filter(|(order, _)| (from..=last).contains(order)));
-                }
-            }
-            match last.checked_add(1) {
-                Some(next) if found.len() < count => from = next,
-                _ => return (last, found),
-            }
-        }
-    }
-
-    /// The set whose members are the string keys.
-    #[inline]
-    pub fn strings<'p>(&self, _: &'p Pass) -> Named<'p> {
-        // SAFETY: it is read from the catalog, where the engine has put one from the start.
-        unsafe { Named::new(self.strings.load(Acquire)) }
-    }
-
-    /// Shows `look` the set of that name, for a caller outside the gate.
-    pub fn inspect<R>(&self, name: Key, look: impl FnOnce(&Set) -> R) -> Option<R> {
-        let _still = self.hold_still(name);
-        // SAFETY: under the shard's lock its sets stay bound, and so alive and named as they are.
-        unsafe {
-            let mut sets = self.table(name.order())?.candidates(name.order()).map(|set| &*set);
-            sets.find(|set| set.name_unchecked() == name.member()).map(look)
-        }
+    /// Puts `keyspace` in its slot. The caller retires the one that was there, or puts it back.
+    #[must_use]
+    pub(super) fn replace(&self, keyspace: Arc<Keyspace>) -> Option<Arc<Keyspace>> {
+        let place = &self.keyspaces[keyspace.id.slot() as usize];
+        let old = place.swap(Arc::into_raw(keyspace).cast_mut(), AcqRel);
+        // SAFETY: the slot held a count of it.
+        (!old.is_null()).then(|| unsafe { Arc::from_raw(old) })
     }
 
     pub fn register(&self) -> MutexGuard<'_, Register> {
         self.register.lock().unwrap()
     }
 
-    /// Keeps any set from taking this name or giving it up.
-    pub fn hold_still(&self, name: Key) -> RwLockReadGuard<'_, impl Sized + use<>> {
-        self.locks[shard(name.order())].read().unwrap()
+    /// The set with this id, unless it has been dropped.
+    pub fn by_id(&self, guard: &SharedGuard, id: u32) -> Option<Arc<Set>> {
+        match slot_of_strings(id) {
+            Some(slot) => Some(self.keyspace(guard, slot)?.strings.clone()),
+            None => self.register().get(id).cloned(),
+        }
     }
 
-    pub(super) fn lock(&self, name: Key) -> Locked<'_> {
-        Locked(self.locks[shard(name.order())].write().unwrap())
-    }
-
-    /// Makes a set that is not bound yet, with a free id unless one is given.
+    /// Makes a draft, with a free id unless one is given.
     pub(super) fn make(
         &self,
-        register: &mut Register,
         id: Option<u32>,
+        keyspace: KeyspaceId,
         name: &[u8],
         heads: RawHeads,
     ) -> Arc<Set> {
         self.add_bytes(Set::footprint(name) + heads.bytes() as u64);
-        let set = Arc::new(Set::new(id.unwrap_or_else(|| register.free_id()), name, heads));
+        let mut set = Set::new(0, keyspace, name, heads);
+        set.raise(Flag::Draft);
+        let mut register = self.register();
+        set.id = id.unwrap_or_else(|| register.free_id());
+        let set = Arc::new(set);
         register.insert(set.clone());
         set
     }
 
-    /// Has `name`, which is the set's own and leads to no other, lead to it.
-    pub(super) fn bind(&self, locked: &mut Locked, name: Key, set: &Arc<Set>) {
-        // SAFETY: the shard is locked.
-        let table = || unsafe { self.table(name.order()) };
-        if table().is_none_or(|table| !locked.0.leaves_room_in(table)) {
-            self.rebuild(locked, name.order(), locked.0.live + 1);
-        }
-        set.raise(Flag::Bound);
-        self.register().bind(set);
-        table().expect("it has room").insert(&mut locked.0, name.order(), Arc::as_ptr(set));
+    pub(super) fn bind(&self, guard: &SharedGuard, keyspace: &Keyspace, name: Key, set: &Arc<Set>) {
+        keyspace
+            .bind(guard, name, set)
+            .into_iter()
+            .for_each(|old| self.retire(Retired::Table(old)));
     }
 
-    /// `name` is the set's own. It does nothing to a set that is not bound.
-    pub(super) fn unbind(&self, locked: &mut Locked, name: Key, set: &Arc<Set>) {
-        // SAFETY: the shard is locked.
-        let Some(table) = (unsafe { self.table(name.order()) }) else { return };
-        if set.lower(Flag::Bound) {
-            table.remove(&mut locked.0, name.order(), Arc::as_ptr(set));
-            self.register().unbind(name.member());
-            if locked.0.wastes(table) {
-                self.rebuild(locked, name.order(), locked.0.live);
-            }
-        }
+    pub(super) fn unbind(
+        &self,
+        guard: &SharedGuard,
+        keyspace: &Keyspace,
+        name: Key,
+        set: &Arc<Set>,
+    ) {
+        keyspace
+            .unbind(guard, name, set)
+            .into_iter()
+            .for_each(|old| self.retire(Retired::Table(old)));
     }
 
     /// For replay, which knows sets only by id, since two may have one name for a while.
-    pub fn unbind_all(&self, _: &Alone) {
-        for (lock, table) in self.locks.iter().zip(&self.tables) {
-            let mut fill = lock.write().unwrap();
-            *fill = Fill::default();
-            self.retire_table(table.swap(ptr::null_mut(), AcqRel));
-        }
-        let mut register = self.register();
-        register.unbind_all();
-        register.all().for_each(|set| _ = set.lower(Flag::Bound));
+    pub(super) fn unbind_all(&self, guard: &SharedGuard) {
+        let tables = self.keyspaces(guard).flat_map(Keyspace::unbind_all);
+        tables.for_each(|old| self.retire(Retired::Table(old)));
     }
 
-    fn rebuild(&self, locked: &mut Locked, order: u64, room: usize) {
-        let new = (room > 0).then(|| Box::new(Table::with_room_for(room)));
-        *locked.0 = Fill::default();
-        // SAFETY: the shard is locked, so its sets stay bound, and so alive and named as they are.
-        unsafe {
-            if let (Some(old), Some(new)) = (self.table(order), &new) {
-                old.all().for_each(|set| new.insert(&mut locked.0, self.order_of(set), set));
-            }
-        }
-        let new = new.map_or(ptr::null_mut(), Box::into_raw);
-        self.retire_table(self.tables[shard(order)].swap(new, AcqRel));
-    }
-
-    fn retire_table(&self, table: *mut Table) {
-        if let Some(table) = NonNull::new(table) {
-            self.retired.push(Retired::Table(OldTable(table)));
+    /// Gives another place to a set that is not bound.
+    pub(super) fn relocate(
+        &self,
+        guard: &SharedGuard,
+        set: &Set,
+        keyspace: KeyspaceId,
+        name: &[u8],
+    ) {
+        assert!(!set.is(Flag::Bound), "a keyspace reads a bound set's name");
+        set.set_keyspace(keyspace);
+        if set.name(guard) != name {
+            self.add_bytes(Set::footprint(name));
+            self.sub_bytes(Set::footprint(set.name(guard)));
+            // SAFETY: it is not bound, and the old name is retired.
+            unsafe { set.rename(name) }.into_iter().for_each(|old| self.retire(Retired::Name(old)));
         }
     }
 
-    /// Gives another name to a set that is not bound.
-    pub(super) fn rename(&self, alone: &Alone, set: &Set, name: &[u8]) {
-        assert!(!set.is(Flag::Bound), "the catalog reads a bound set's name");
-        self.sub_bytes(Set::footprint(&set.name(alone)));
-        self.add_bytes(Set::footprint(name));
-        // SAFETY: it is not bound.
-        unsafe { set.rename(alone, name) };
-    }
-
-    /// Puts an empty set in the place of the string keys'. The caller retires the old one.
-    pub(super) fn replace_strings(&self, heads: RawHeads) {
-        let (mut register, bytes) = (self.register(), heads.bytes() as u64);
-        let strings = self.make(&mut register, Some(STRINGS), &[], heads);
-        if self.strings.swap(Arc::as_ptr(&strings).cast_mut(), AcqRel).is_null() {
-            // There is always one, and what an empty store takes is not counted.
-            self.sub_bytes(Set::footprint(&[]) + bytes);
+    /// Hands the janitor what the catalog no longer leads to.
+    pub(super) fn retire(&self, retired: Retired) {
+        match &retired {
+            Retired::Set(set) if !set.raise(Flag::Dropped) => return,
+            Retired::Keyspace(keyspace) => self.add_bytes(keyspace.uncounted_bytes),
+            _ => {}
         }
-    }
-
-    /// Hands the janitor a dropped set that the catalog no longer leads to.
-    pub(super) fn retire(&self, set: &Arc<Set>) {
-        self.retired.push(Retired::Set(set.clone()));
+        self.retired.push(retired);
     }
 
     /// What has been retired so far. The caller must keep it through a grace period.
     pub(super) fn take_retired(&self) -> Vec<Retired> {
-        let retired: Vec<_> = (0..self.retired.len()).map_while(|_| self.retired.pop()).collect();
-        if !retired.is_empty() {
-            self.version.fetch_add(1, AcqRel);
-        }
-        retired
+        (0..self.retired.len()).map_while(|_| self.retired.pop()).collect()
     }
 
     /// Lets go of a retired set, unless anyone but the caller holds it or `is_borrowed`. Says
     /// whether its id has become free.
-    pub(super) fn bury(
+    pub(super) fn free(
         &self,
-        pass: &Pass,
+        guard: &SharedGuard,
         set: &Arc<Set>,
         is_borrowed: impl FnOnce() -> bool,
     ) -> Option<bool> {
@@ -338,9 +225,9 @@ impl Catalog {
             return None;
         }
         // Pairs with the release of the last holder's count, which came after any borrowing.
-        std::sync::atomic::fence(Acquire);
+        fence(Acquire);
         (!is_borrowed()).then(|| {
-            self.sub_bytes(Set::footprint(&set.name(pass)) + set.index_bytes(pass));
+            self.sub_bytes(Set::footprint(set.name(guard)) + set.index_bytes(guard));
             register.remove(set)
         })
     }
@@ -367,7 +254,10 @@ impl Owner for Catalog {
 
 impl Drop for Catalog {
     fn drop(&mut self) {
-        let tables = self.tables.iter_mut().filter_map(|table| NonNull::new(*table.get_mut()));
-        tables.for_each(|table| drop(OldTable(table)));
+        for keyspace in self.keyspaces.iter_mut().map(|it| *it.get_mut()).filter(|it| !it.is_null())
+        {
+            // SAFETY: the slot held a count of it.
+            drop(unsafe { Arc::from_raw(keyspace) });
+        }
     }
 }

@@ -1,21 +1,23 @@
-//! Who owns the sets: every shell by id until it is buried, and the bound ones in order of name.
+//! Who owns the sets: every key header, by id, until it is freed.
 
-use std::borrow::Borrow;
-use std::cmp::Ordering;
 use std::collections::{BTreeSet, HashMap};
-use std::ops::Bound;
 use std::sync::Arc;
 
-use crate::engine::Set;
+use crate::engine::set::Set;
 
-#[derive(Default)]
 pub struct Register {
+    /// Id 0 is not a named set's, and stays empty.
     by_id: Vec<Option<Arc<Set>>>,
     /// Gaps in `by_id`, but for those that replay has left by picking its own ids.
     gaps: BTreeSet<u32>,
-    /// Dropped sets whose ids were taken before their burial, by address.
-    displaced: HashMap<usize, Arc<Set>>,
-    by_name: BTreeSet<ByName>,
+    /// By address: the sets of strings, and dropped sets whose ids were taken before they were freed.
+    others: HashMap<usize, Arc<Set>>,
+}
+
+impl Default for Register {
+    fn default() -> Self {
+        Self { by_id: vec![None], gaps: BTreeSet::new(), others: HashMap::new() }
+    }
 }
 
 impl Register {
@@ -29,10 +31,10 @@ impl Register {
     }
 
     pub fn all(&self) -> impl Iterator<Item = &Arc<Set>> {
-        self.by_id.iter().flatten().chain(self.displaced.values())
+        self.by_id.iter().flatten().chain(self.others.values())
     }
 
-    /// About how many sets there are, with those that await burial.
+    /// About how many sets there are, with those that are yet to be freed.
     pub fn ids_in_use(&self) -> usize {
         self.by_id.len().saturating_sub(self.gaps.len() + 1)
     }
@@ -44,29 +46,32 @@ impl Register {
     }
 
     pub fn find_gaps(&mut self) {
-        let ids = (0..).zip(&self.by_id);
+        let ids = (0..).zip(&self.by_id).skip(1);
         self.gaps = ids.filter(|(_, set)| set.is_none()).map(|(id, _)| id).collect();
     }
 
     pub fn insert(&mut self, set: Arc<Set>) {
+        if set.holds_strings() {
+            return drop(self.others.insert(Arc::as_ptr(&set).addr(), set));
+        }
         let id = set.id as usize;
         if id >= self.by_id.len() {
             self.by_id.resize(id + 1, None);
         }
         self.gaps.remove(&set.id);
         if let Some(dropped) = self.by_id[id].replace(set) {
-            self.displaced.insert(Arc::as_ptr(&dropped).addr(), dropped);
+            self.others.insert(Arc::as_ptr(&dropped).addr(), dropped);
         }
     }
 
     /// Says whether it still had its id.
     pub fn remove(&mut self, set: &Arc<Set>) -> bool {
-        if self.displaced.remove(&Arc::as_ptr(set).addr()).is_some() {
+        if self.others.remove(&Arc::as_ptr(set).addr()).is_some() {
             return false;
         }
         self.by_id[set.id as usize] = None;
         self.gaps.insert(set.id);
-        while self.by_id.pop_if(|last| last.is_none()).is_some() {
+        while self.by_id.len() > 1 && self.by_id.pop_if(|last| last.is_none()).is_some() {
             self.gaps.remove(&(self.by_id.len() as u32));
         }
         if self.by_id.len() < self.by_id.capacity() / 4 {
@@ -74,60 +79,4 @@ impl Register {
         }
         true
     }
-
-    pub fn bind(&mut self, set: &Arc<Set>) {
-        self.by_name.insert(ByName(set.clone()));
-    }
-
-    pub fn unbind(&mut self, name: &[u8]) {
-        self.by_name.remove(name);
-    }
-
-    pub fn unbind_all(&mut self) {
-        self.by_name.clear();
-    }
-
-    pub fn bound(&self) -> usize {
-        self.by_name.len()
-    }
-
-    pub fn bound_after(&self, after: Option<&[u8]>) -> impl Iterator<Item = (&[u8], &Set)> {
-        let range = (after.map_or(Bound::Unbounded, Bound::Excluded), Bound::Unbounded);
-        self.by_name.range::<[u8], _>(range).map(|set| (set.name(), &*set.0))
-    }
 }
-
-struct ByName(Arc<Set>);
-
-impl ByName {
-    fn name(&self) -> &[u8] {
-        // SAFETY: a set is not renamed while it is bound.
-        unsafe { self.0.name_unchecked() }
-    }
-}
-
-impl Borrow<[u8]> for ByName {
-    fn borrow(&self) -> &[u8] {
-        self.name()
-    }
-}
-
-impl Ord for ByName {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.name().cmp(other.name())
-    }
-}
-
-impl PartialOrd for ByName {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for ByName {
-    fn eq(&self, other: &Self) -> bool {
-        self.name() == other.name()
-    }
-}
-
-impl Eq for ByName {}

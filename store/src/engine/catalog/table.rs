@@ -1,19 +1,21 @@
-//! One shard of the catalog: an open-addressed table that is read without a lock or a write.
+//! One shard of a keyspace: an open-addressed table that is read without a lock or a write.
 //!
 //! A slot's place follows its name's order, so a range of orders is a run of slots. The table does
-//! not own its sets, and never changes size: the catalog builds another.
+//! not own its sets, and never changes size: the keyspace builds another.
 
-use std::sync::atomic::Ordering::{Acquire, Release};
-use std::sync::atomic::{AtomicPtr, AtomicU8};
+use crate::sync::Ordering::{Acquire, Release};
+use crate::sync::atomic::{AtomicPtr, AtomicU8};
 
-use super::SHARD_BITS;
-use crate::engine::Set;
+use crate::engine::set::Set;
+use crate::sync::MODELLED;
+
+pub const SHARD_BITS: u32 = if MODELLED { 1 } else { 8 };
 
 const EMPTY: u8 = 0;
 const VACATED: u8 = 1;
 
 pub struct Table {
-    /// A byte of each name's hash, which spares a lookup the other sets' shells.
+    /// A byte of each name's hash, which spares a lookup the other sets' headers.
     tags: Box<[AtomicU8]>,
     sets: Box<[AtomicPtr<Set>]>,
 }

@@ -29,7 +29,7 @@ impl Filters {
         let Some(filter) = set.filter().filter(|_| !set.is_dropped()) else { return Pace::Now };
         let stage = match stage {
             Stage::Fill(first) => {
-                let (_pass, reach) = (worker.enter(), Reach::slice(&set, first, false));
+                let (_guard, reach) = (worker.enter(), Reach::slice(&set, first, false));
                 let rest = worker.walk_slice(&set, first, reach, &mut { SLICE }, |_, node| {
                     filter.carry_over(node.order);
                     1
@@ -37,15 +37,15 @@ impl Filters {
                 rest.map_or(Stage::Finish, Stage::Fill)
             }
             stage => {
-                let Some(alone) = worker.try_alone(PATIENCE) else {
+                let Some(exclusive) = worker.try_exclusive(PATIENCE) else {
                     self.0 = Some((set, stage));
                     return Pace::Idle;
                 };
                 let Stage::Begin(blank) = stage else {
-                    worker.engine.catalog.sub_bytes(filter.finish(&alone));
+                    worker.engine.catalog.sub_bytes(filter.finish(&exclusive));
                     return Pace::Now;
                 };
-                worker.engine.catalog.add_bytes(filter.begin(&alone, blank));
+                worker.engine.catalog.add_bytes(filter.begin(&exclusive, blank));
                 Stage::Fill(0)
             }
         };

@@ -1,6 +1,6 @@
 //! The background work, in slices, so that no one kind of it holds up the others or the gate.
 
-mod burial;
+mod deferred;
 mod expiry;
 mod filters;
 #[allow(unsafe_code)]
@@ -10,7 +10,7 @@ mod schedule;
 use std::sync::Arc;
 use std::time::Duration;
 
-use self::burial::Burial;
+use self::deferred::DeferredFree;
 use self::expiry::Expiry;
 use self::filters::Filters;
 use self::index::Index;
@@ -32,21 +32,21 @@ enum Pace {
     Now,
 }
 
-pub(crate) struct Chores {
+pub(crate) struct Maintenance {
     thread: Thread,
     expiry: Expiry,
     index: Index,
     filters: Filters,
-    burial: Burial,
+    deferred: DeferredFree,
 }
 
-impl Chores {
+impl Maintenance {
     /// The pause when there is nothing to do.
     pub const TICK: Duration = Duration::from_millis(50);
 
     pub fn new(engine: &Arc<Engine>) -> Self {
-        let (expiry, index, filters, burial) = Default::default();
-        Self { thread: Thread::new(engine), expiry, index, filters, burial }
+        let (expiry, index, filters, deferred) = Default::default();
+        Self { thread: Thread::new(engine), expiry, index, filters, deferred }
     }
 
     /// Works until nothing is left that is due.
@@ -64,7 +64,7 @@ impl Chores {
         let pace = (self.expiry.run(worker))
             .max(self.index.run(worker, &mut self.expiry))
             .max(self.filters.run(worker))
-            .max(self.burial.run(worker, &mut self.expiry));
+            .max(self.deferred.run(worker, &mut self.expiry));
         // While it is busy, this thread reclaims in full batches like any other.
         match pace {
             Pace::Now => Duration::ZERO,

@@ -1,27 +1,28 @@
-//! Where writers leave their marks for the next round and wait for its outcome, and where they
-//! learn whether they may write at all. Without a stream, each call is one load and a branch.
+//! Where writers leave their changes for the next commit batch and wait for its outcome, and where
+//! they learn whether they may write at all. Without a stream, each call is one load and a branch.
+
+mod buffers;
 
 use std::mem;
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
-use std::sync::atomic::{AtomicBool, AtomicU8};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 use futures_channel::oneshot;
 
-use super::gate::Alone;
-use super::marks::Marks;
-use super::set::Set;
-use crate::structure::Key;
+pub(crate) use self::buffers::Taken;
+use self::buffers::{Buffers, Latch};
+use crate::record::{Encoder, Update};
+use crate::sync::Ordering::{Acquire, Release};
+use crate::sync::atomic::AtomicU8;
+use crate::sync::{Condvar, Mutex, MutexGuard};
 use crate::{Fault, SyncError};
 
-/// So many bytes of marks make a round, though nobody waits for one.
-const RIPE_BYTES: usize = 256 << 10;
-/// Past this the janitor pauses, so that its removals do not delay a writer's round.
-const BUSY_BYTES: usize = 1 << 20;
-/// Past this a writer's thread waits. It takes huge batches or a slow disk.
-const FULL_BYTES: usize = 16 << 20;
+/// So many bytes of changes make a batch, though nobody waits for one.
+const RIPE_BYTES: isize = 256 << 10;
+/// Past this the janitor pauses, so that its removals do not delay a writer's batch.
+const BUSY_BYTES: isize = 1 << 20;
+/// Past this a writer waits. It takes huge writes or a slow disk.
+const FULL_BYTES: isize = 16 << 20;
 
 const RECORDING: u8 = 1;
 const FOLLOWING: u8 = 2;
@@ -54,15 +55,14 @@ pub(crate) enum Need {
 }
 
 #[derive(Default)]
-pub(crate) struct Backlog {
+pub(crate) struct Journal {
     /// A summary of the state, for those who need no more.
     flags: CachePadded<AtomicU8>,
     state: Mutex<State>,
-    /// An answer has rested on a change whose mark may not have been made yet.
-    observed: AtomicBool,
-    /// Wakes the thread that takes rounds.
+    buffers: Buffers,
+    /// Wakes the thread that takes batches.
     ripe: Condvar,
-    /// Wakes writers that found the backlog full.
+    /// Wakes writers that found the journal full.
     room: Condvar,
 }
 
@@ -72,7 +72,8 @@ struct State {
     health: Health,
     closed: bool,
     abandoned: bool,
-    marks: Marks,
+    /// About what the buffers hold. A report may come after its bytes have been taken.
+    pending: isize,
     waiters: Vec<Waiter>,
     taker_sleeps: bool,
 }
@@ -95,8 +96,8 @@ impl State {
         };
         let flag = |flag, is_up| if is_up { flag } else { 0 };
         role | flag(AILING, self.closed || !matches!(self.health, Health::Sound))
-            | flag(BUSY, self.marks.bytes() >= BUSY_BYTES)
-            | flag(FULL, self.marks.bytes() >= FULL_BYTES && self.check(Need::Remove).is_ok())
+            | flag(BUSY, self.pending >= BUSY_BYTES)
+            | flag(FULL, self.pending >= FULL_BYTES && self.check(Need::Remove).is_ok())
     }
 
     fn check(&self, need: Need) -> Result<(), SyncError> {
@@ -112,11 +113,11 @@ impl State {
     }
 
     fn is_ripe(&self) -> bool {
-        !self.waiters.is_empty() || self.marks.bytes() >= RIPE_BYTES || self.closed
+        !self.waiters.is_empty() || self.pending >= RIPE_BYTES || self.closed
     }
 }
 
-impl Backlog {
+impl Journal {
     #[inline]
     fn has(&self, flags: u8) -> bool {
         self.flags.load(Acquire) & flags != 0
@@ -147,59 +148,58 @@ impl Backlog {
         self.has(FOLLOWING)
     }
 
+    #[inline]
+    pub fn is_recording(&self) -> bool {
+        self.has(RECORDING)
+    }
+
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.has(FULL)
+    }
+
     pub fn is_busy(&self) -> bool {
         self.has(BUSY)
     }
 
-    /// The role cannot change during a pass, so ask inside one.
     #[inline]
     pub fn check(&self, need: Need) -> Result<(), SyncError> {
         if self.has(FOLLOWING | AILING) { self.lock().check(need) } else { Ok(()) }
     }
 
-    /// Call it outside the gate, which a round has to pass.
-    #[inline]
-    pub fn wait_for_room(&self) {
-        if self.has(FULL) {
-            drop(self.room.wait_while(self.lock(), |state| state.flags() & FULL != 0));
+    /// Waits while the batches are far behind, for at most `patience`.
+    pub fn wait_for_room(&self, patience: Duration) {
+        if self.is_full() {
+            drop(self.room.wait_timeout_while(self.lock(), patience, |it| it.flags() & FULL != 0));
         }
     }
 
-    /// Call it after the change and in the same pass: a round must not find the mark and miss the
-    /// change.
+    /// Call it before changing a member outside a transaction, and hold it until that is recorded.
     #[inline]
-    pub fn mark(&self, set: &Arc<Set>, members: &[Key]) {
-        if self.has(RECORDING) && !members.is_empty() {
-            self.push(set, false, members);
+    pub fn latch(&self, set: u32, order: u64) -> Latch<'_> {
+        self.buffers.latch(set, order)
+    }
+
+    #[inline]
+    pub fn record(&self, latch: Latch, set: u32, member: &[u8], update: Update) {
+        self.report(latch.push(Some(set), |out| out.update(member, update)));
+    }
+
+    /// Adds records that stay together, after everything that has been recorded so far.
+    pub fn publish(&self, thread: usize, write: impl FnOnce(&mut Encoder<&mut Vec<u8>>)) {
+        if self.is_recording() {
+            self.report(self.buffers.latch_for_thread(thread).push(None, write));
         }
     }
 
     #[inline]
-    pub fn mark_shell(&self, set: &Arc<Set>) {
-        if self.has(RECORDING) {
-            self.push(set, true, &[]);
+    fn report(&self, bytes: usize) {
+        if bytes > 0 {
+            self.change(|state| state.pending += bytes.cast_signed());
         }
     }
 
-    #[inline(never)]
-    fn push(&self, set: &Arc<Set>, shell: bool, members: &[Key]) {
-        self.change(|state| state.marks.push(set, shell, members));
-    }
-
-    /// Takes note of an answer that left no mark. "Already there" must survive a crash like any
-    /// other, though the add that it lost to may be between its CAS and its mark.
-    #[inline]
-    pub fn observe(&self) {
-        if self.has(RECORDING) {
-            self.observed.swap(true, AcqRel);
-        }
-    }
-
-    pub fn take_observed(&self) -> bool {
-        self.observed.swap(false, AcqRel)
-    }
-
-    /// Joins the next round, which holds or follows every mark made so far. Returns `None` if
+    /// Joins the next batch, which holds or follows every change that anyone has seen so far. Returns `None` if
     /// changes are not recorded.
     #[inline]
     pub fn join(&self) -> Option<oneshot::Receiver<Result<(), SyncError>>> {
@@ -214,8 +214,8 @@ impl Backlog {
         })
     }
 
-    /// Returns the waiters as soon as a round is ripe, or else after `patience`, and says whether
-    /// the round is the last.
+    /// Returns the waiters as soon as a batch is ripe, or else after `patience`, and says whether
+    /// the batch is the last.
     pub fn take_waiters(&self, patience: Duration) -> (Vec<Waiter>, bool) {
         let sleeps = |state: &mut State| {
             state.taker_sleeps = !state.is_ripe();
@@ -226,18 +226,25 @@ impl Backlog {
         (mem::take(&mut state.waiters), state.closed)
     }
 
-    /// Exchanges the marks for `empty`.
-    pub fn take_marks(&self, empty: &mut Marks) {
-        self.change(|state| mem::swap(&mut state.marks, empty));
+    /// Appends a consistent cut of what has been recorded since the last.
+    pub fn take_changes(&self, taken: &mut Taken, payload: &mut Vec<u8>) {
+        let reported = self.buffers.take(taken, &mut Encoder::new(payload));
+        if reported > 0 {
+            self.change(|state| state.pending -= reported.cast_signed());
+        }
     }
 
-    pub fn lead(&self, _: &Alone) {
+    /// Forgets what has been recorded.
+    pub fn discard(&self) {
+        self.take_changes(&mut Taken::default(), &mut Vec::new());
+    }
+
+    pub fn lead(&self) {
         self.change(|state| state.role = Role::Leading);
     }
 
-    pub fn follow(&self, _: &Alone, why: SyncError) {
+    pub fn follow(&self, why: SyncError) {
         self.change(|state| {
-            state.marks.clear();
             state.waiters.drain(..).for_each(|it| drop(it.send(Err(outcome_unknown(&why)))));
             state.role = Role::Following(why);
         });
@@ -247,18 +254,18 @@ impl Backlog {
         self.change(|state| state.health = health);
     }
 
-    /// Makes the next round the last, and refuses what comes after.
+    /// Makes the next batch the last, and refuses what comes after.
     pub fn close(&self) {
         self.change(|state| state.closed = true);
     }
 
-    /// For when nobody takes rounds any more: nobody is left waiting, and no more is recorded.
+    /// For when nobody takes batches any more: nobody is left waiting, and no more is recorded.
     pub fn abandon(&self) {
         self.change(|state| {
             (state.closed, state.abandoned) = (true, true);
             state.waiters.clear();
-            state.marks.clear();
         });
+        self.discard();
     }
 }
 

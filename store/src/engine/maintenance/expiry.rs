@@ -12,8 +12,11 @@ use super::schedule::Schedule;
 use super::{Pace, SLICE};
 use crate::engine::set::{Flag, Set};
 use crate::engine::timers::{Timer, Wake};
-use crate::engine::{self, Deadline, Worker};
+use crate::engine::{self, Blocked, Deadline, SharedGuard, Worker};
 use crate::structure::{Copied, Key, Reach};
+
+/// How long it leaves alone what has expired in a key that is in use, in milliseconds.
+const RETRY: u64 = 100;
 
 #[derive(Default)]
 pub struct Expiry {
@@ -26,10 +29,18 @@ pub struct Expiry {
 impl Expiry {
     pub(super) fn run(&mut self, worker: &mut Worker) -> Pace {
         let engine = worker.engine;
-        self.collect(worker);
-        let pace = if engine.backlog.is_busy() {
+        // Under the store's lock an id may lead to other strings for a while, and timers be lost.
+        let guard = worker.enter();
+        if engine.locks.is_store_locked() {
+            return Pace::Idle;
+        }
+        self.collect(worker, &guard);
+        let pace = if engine.journal.is_busy() {
             Pace::Soon
-        } else if self.fire_timers(worker) | self.wake_sets(worker) | self.sweep(worker) {
+        } else if self.fire_timers(worker, &guard)
+            | self.wake_sets(worker, &guard)
+            | self.sweep(worker)
+        {
             Pace::Now
         } else {
             Pace::Idle
@@ -39,13 +50,12 @@ impl Expiry {
         pace
     }
 
-    fn collect(&mut self, worker: &Worker) {
+    fn collect(&mut self, worker: &Worker, guard: &SharedGuard) {
         let engine = worker.engine;
         for inbox in engine.timers.take() {
             self.wakes.extend(inbox.wakes.into_iter().map(Reverse));
             for run in inbox.timers.chunk_by(|one, next| one.0 == next.0) {
-                let set = engine.catalog.register().get(run[0].0).cloned();
-                if let Some(set) = set {
+                if let Some(set) = engine.catalog.by_id(guard, run[0].0) {
                     self.schedule.add(set.id, run.iter().map(|&(_, timer)| timer));
                     self.review(&set);
                 }
@@ -53,10 +63,11 @@ impl Expiry {
         }
         // A set has one wake that counts. The others were overtaken, or their sets are gone.
         let sets = engine.catalog.register().ids_in_use();
-        let has_strings = engine.catalog.strings(&worker.enter()).was_ever_used();
-        if self.wakes.len() > 2 * (sets + usize::from(has_strings)) {
+        let strings =
+            || engine.catalog.keyspaces(guard).filter(|it| it.strings.was_ever_used()).count();
+        if self.wakes.len() > 2 * sets && self.wakes.len() > 2 * (sets + strings()) {
             let mut wakes = mem::take(&mut self.wakes).into_vec();
-            wakes.retain(|&Reverse(wake)| due_set(worker, wake).is_some());
+            wakes.retain(|&Reverse(wake)| due_set(worker, guard, wake).is_some());
             wakes.sort_unstable();
             wakes.dedup();
             self.wakes = wakes.into();
@@ -79,14 +90,13 @@ impl Expiry {
         self.schedule.remove(id);
     }
 
-    fn fire_timers(&mut self, worker: &mut Worker) -> bool {
+    fn fire_timers(&mut self, worker: &mut Worker, guard: &SharedGuard) -> bool {
         let (mut due, mut budget) = (Vec::new(), 4 * SLICE);
-        while budget > 0 && !worker.engine.backlog.is_following() {
-            let now = worker.engine.clock.now();
+        while budget > 0 && !worker.engine.journal.is_following() {
+            let now = worker.moment.now();
             let Some(id) = self.schedule.pop_due(now, SLICE, &mut due) else { return false };
             budget = budget.saturating_sub(due.len() + 8);
-            let set = worker.engine.catalog.register().get(id).cloned();
-            if let Some(set) = set {
+            if let Some(set) = worker.engine.catalog.by_id(guard, id) {
                 due.chunks(engine::SLICE).for_each(|timers| fire(worker, &set, timers));
             }
             due.clear();
@@ -94,9 +104,8 @@ impl Expiry {
         budget == 0
     }
 
-    fn wake_sets(&mut self, worker: &mut Worker) -> bool {
-        let pass = worker.enter();
-        if worker.engine.backlog.is_following() {
+    fn wake_sets(&mut self, worker: &mut Worker, guard: &SharedGuard) -> bool {
+        if worker.engine.journal.is_following() {
             return false;
         }
         let now = worker.moment.now() / 1000;
@@ -104,11 +113,9 @@ impl Expiry {
             let next = self.wakes.peek().filter(|Reverse((second, _))| u64::from(*second) <= now);
             let Some(&Reverse(wake)) = next else { return false };
             self.wakes.pop();
-            let Some(set) = due_set(worker, wake) else { continue };
+            let Some(set) = due_set(worker, guard, wake) else { continue };
             set.due.swap(u32::MAX, AcqRel);
-            if let Some(deadline) = set.deadline()
-                && !worker.expire_set(&pass, &set)
-            {
+            if let Some(deadline) = settle_set(worker, &set) {
                 worker.engine.timers.wake(worker.local.number, &set, deadline);
             }
             if set.lower(Flag::Loose) {
@@ -124,7 +131,6 @@ impl Expiry {
         let mut budget = SLICE;
         while budget > 0 {
             let Some((set, from)) = self.sweeps.pop_front() else { return budget < SLICE };
-            let _pass = worker.enter();
             if set.is_dropped() {
                 continue;
             }
@@ -146,15 +152,13 @@ impl Expiry {
 }
 
 /// The set that a wake is for, if it still counts.
-fn due_set(worker: &Worker, (second, id): Wake) -> Option<Arc<Set>> {
-    let register = worker.engine.catalog.register();
-    register.get(id).filter(|set| set.due.load(Acquire) == second).cloned()
+fn due_set(worker: &Worker, guard: &SharedGuard, (second, id): Wake) -> Option<Arc<Set>> {
+    worker.engine.catalog.by_id(guard, id).filter(|set| set.due.load(Acquire) == second)
 }
 
 /// Removes what has expired among the orders of each timer. One timer stays for all that has not,
 /// so members that share it cannot multiply it.
 fn fire(worker: &mut Worker, set: &Arc<Set>, timers: &[Timer]) {
-    let _pass = worker.enter();
     if set.is_dropped() {
         return;
     }
@@ -172,8 +176,22 @@ fn fire(worker: &mut Worker, set: &Arc<Set>, timers: &[Timer]) {
 
 /// Removes the node if it has expired, and returns the deadline that is left in its place.
 fn settle(worker: &mut Worker, set: &Arc<Set>, node: &Copied) -> Option<Deadline> {
-    if worker.moment.is_past(node.summary.deadline) && !worker.engine.backlog.is_following() {
-        return worker.expire(set, node.key())?.deadline;
+    if worker.moment.is_past(node.summary.deadline) && !worker.engine.journal.is_following() {
+        return worker.try_expire(set, node.key()).map_or(retry(worker), |left| left?.deadline);
     }
     node.summary.deadline
+}
+
+/// The same for the set's own deadline.
+fn settle_set(worker: &mut Worker, set: &Arc<Set>) -> Option<Deadline> {
+    let is_past = |worker: &Worker| worker.moment.is_past(set.deadline());
+    match is_past(worker).then(|| worker.try_drop_set(set, is_past)) {
+        None | Some(Ok(false)) => set.deadline(),
+        Some(Ok(true)) => None,
+        Some(Err(Blocked)) => retry(worker),
+    }
+}
+
+fn retry(worker: &Worker) -> Option<Deadline> {
+    Deadline::new(worker.moment.now() + RETRY)
 }
