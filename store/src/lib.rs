@@ -40,6 +40,8 @@ mod journal;
 pub mod keyspace;
 pub mod limits;
 mod lock;
+#[cfg(all(test, shuttle))]
+mod model;
 mod record;
 mod session;
 mod stall;

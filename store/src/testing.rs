@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use eraset_schemes::schemes::Hp;
+use fastrand::Rng;
 
 use crate::engine::{Engine, Maintenance, Set, Thread, build};
-use crate::keyspace::{Expiry, Keys, Member};
+use crate::keyspace::{Algebra, Error, ExpireIf, Expiry, Intent, Keys, Member, Write};
 use crate::{Config, IfPresent, ScotList};
 
 /// An engine with no janitor, so that a test decides when the maintenance are done.
@@ -74,4 +75,38 @@ pub fn wait_until(has_happened: impl Fn() -> bool) {
 
 pub fn seconds(count: u64) -> Expiry {
     Expiry::After(std::time::Duration::from_secs(count))
+}
+
+/// Any write at all, on so few names and databases that they collide. Many are refused.
+pub fn meddle(keys: &mut Keys, rng: &mut Rng) {
+    let [key, other, member] = [6, 6, 50].map(|names| name(rng.u32(..names)));
+    let expiry = [Expiry::Never, Expiry::Keep, seconds(1000), Expiry::At(1)][rng.usize(..4)];
+    let value = vec![rng.u8(..); [0, 3, 300][rng.usize(..3)]];
+    let [here, there] = [(); 2].map(|()| [0, 0, 1, 15][rng.usize(..4)]);
+    keys.select(here).unwrap();
+    match rng.u32(..200) {
+        0 => drop(keys.clear()),
+        1 => drop(keys.swap_databases(here, there)),
+        2..8 => drop(keys.delete(&key)),
+        8..16 => drop(keys.rename(&key, &other, IfPresent::Replace)),
+        16..20 => drop(keys.move_key(&key, there)),
+        20..24 => drop(keys.copy_to(&key, there, &other, IfPresent::Replace)),
+        24..28 => drop(keys.combine_into(&key, Algebra::Union, &[&key, &other])),
+        28..36 => drop(keys.move_member(&key, &other, &member)),
+        36..44 => drop(keys.expire(&key, expiry, ExpireIf::default())),
+        44..54 => drop(keys.write_string(&key, Write::put(Some(&value), expiry))),
+        54..66 => drop(keys.append(&key, &value[..value.len().min(11)])),
+        66..80 => drop(keys.pop(&key, 2)),
+        80..90 => drop(keys.write(&key, &member, Write::renew(expiry))),
+        90..100 => {
+            let (seed, steps) = (rng.u64(..), [0, 1 << 20][rng.usize(..2)]);
+            let _undone_or_not = keys.atomically([], Intent::Write, |keys| {
+                let mut rng = Rng::with_seed(seed);
+                keys.spend(steps)?;
+                (0..4).for_each(|_| meddle(keys, &mut rng));
+                if rng.bool() { Ok(()) } else { Err(Error::Overflow) }
+            });
+        }
+        _ => drop(keys.write(&key, &member, Write::put(rng.bool().then_some(&value), expiry))),
+    }
 }

@@ -68,14 +68,12 @@ fn what_eraset_lacks_is_named() {
     let (_server, mut redis) = start(&[]);
     redis.script(
         "EVAL x 0 => -ERR unknown command 'EVAL': eraset does not have Lua scripts
-         WATCH k => -ERR unknown command 'WATCH': eraset does not have WATCH...
          lpush k v => -ERR unknown command 'lpush': eraset does not have lists
          HSET k f v => -ERR unknown command 'HSET': eraset does not have hashes
          ZADD k 1 m => -ERR unknown command 'ZADD': eraset does not have sorted sets
          XADD k * f v => -ERR unknown command 'XADD': eraset does not have streams
          PUBLISH c m => -ERR unknown command 'PUBLISH': eraset does not have publishing...
-         CONFIG SET save 1 => -ERR unknown subcommand 'SET'. CONFIG has only GET.
-         SELECT 1 => -ERR DB index is out of range",
+         CONFIG SET save 1 => -ERR unknown subcommand 'SET'. CONFIG has only GET.",
     );
     assert!(redis.call(&["a\r\n+OK"]).to_string().starts_with("-ERR unknown command 'a  +OK'"));
 }
@@ -105,7 +103,10 @@ fn the_server_describes_itself_truly() {
         "SADD s a => :1
          SET k v EX 1000 => +OK
          CONFIG GET MAXMEMORY nothing => *[$maxmemory $67108864]
-         COMMAND INFO mset nothing => *[*[$mset :-3 *[+write +denyoom] :1 :-1 :2 *[] *[] *[] *[]] nil]
+         COMMAND INFO mset => *[*[$mset :-3 *[+write +denyoom] :1 :-1 :2 *[+@string +@write +@slow]...
+         COMMAND INFO nothing => *[nil]
+         COMMAND GETKEYS SINTERCARD 2 a b LIMIT 1 => *[$a $b]
+         COMMAND LIST FILTERBY PATTERN *watch => *[$watch $unwatch]
          COMMAND DOCS get => *[$get *[$summary $Read a string $group $string]]
          CLIENT SETINFO LIB-NAME test => +OK
          MEMORY USAGE nothing => nil",
@@ -151,17 +152,31 @@ fn the_token_is_asked_for_before_anything_else() {
 
 #[test]
 fn a_write_beyond_a_limit_applies_nothing_and_keeps_the_connection() {
-    let (_server, mut redis) = start(&["--max-memory=8MiB"]);
-    let (many, member, value) = (numbered("m", 0..2000), "m".repeat(16_385), "v".repeat(1 << 20));
+    let (_server, mut redis) = start(&[]);
+    let (many, name, longest) =
+        (numbered("m", 0..2000), "k".repeat(16 << 10), "v".repeat(16 << 20));
     redis.script(&format!(
-        "SADD s {many} {member} => -ERR a member must be...
-         SADDEX s 100 {many} {member} => -ERR a member must be...
-         SET k {value}v => -ERR a value must be...
-         MSET a 1 k {value}v => -ERR a value must be...
+        "SADD s {many} {longest}v => -ERR a member must be at most 16 MiB
+         SADDEX s 100 {many} {longest}v => -ERR a member must be...
+         SET k {longest}v => -ERR a value must be at most 16 MiB
+         MSET a 1 k {longest}v => -ERR a value must be...
+         SET {name}k v => -ERR a key's name must be at most 16 KiB
          DBSIZE => :0
-         SET k {value} => +OK
-         APPEND k v => -ERR a value must be..."
+         SADD s {longest} => :1
+         SET {name} {longest} => +OK
+         APPEND {name} v => -ERR a value must be..."
     ));
+    assert!(
+        redis.run("SPOP s").text() == longest
+            && redis.run(&format!("GET {name}")).text() == longest
+    );
+}
+
+#[test]
+fn a_write_beyond_the_cap_applies_nothing() {
+    let (_server, mut redis) = start(&["--max-memory=8MiB"]);
+    let value = "v".repeat(1 << 20);
+    redis.script(&format!("SET k {value} => +OK"));
     let mut replies = (0..20).map(|key| redis.run(&format!("SET {key} {value}")).to_string());
     assert!(replies.find(|reply| reply != "+OK").unwrap().starts_with("-OOM command not allowed"));
     redis.script(&format!(

@@ -27,6 +27,7 @@ const FORMS: &str = "
     SCAN 0 COUNT 1000 | MATCH,pattern TYPE,set TYPE,STRING TYPE,list; FLUSHDB | SYNC ASYNC x x x x;
     EXPIRE key seconds | NX XX; PEXPIRE key millis | NX XX; EXPIRE key 0 | GT LT;
     EXPIREAT key date | NX XX GT LT; PEXPIREAT key instant | XX GT LT; TTL key; PTTL key;
+    MOVE key count; SWAPDB count count; FLUSHALL | SYNC x x x x x x x;
     EXPIRETIME key; PEXPIRETIME key; PERSIST key; PING | value; ECHO value; NONSENSE | value";
 
 /// A server to compare with, and the forms in which eraset follows it and not the other.
@@ -39,7 +40,8 @@ struct Peer {
 
 const REDIS: Peer = Peer {
     program: "redis-server",
-    forms: "MULTI; EXEC; EXEC; EXEC; DISCARD; SELECT count; CLIENT SETNAME value; CLIENT GETNAME;
+    forms: "MULTI; EXEC; EXEC; EXEC; DISCARD; WATCH key | key; WATCH key; UNWATCH; SELECT count;
+        CLIENT SETNAME value; CLIENT GETNAME;
         AUTH value; AUTH default value; HELLO count; RESET",
     reads_the_time_last: true,
 };
@@ -208,7 +210,7 @@ impl Pair {
 fn start_peer(peer: &Peer) -> (Process, Connection) {
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let mut command = Command::new(peer.program);
-    command.args(["--bind", "127.0.0.1", "--save", "", "--databases", "1"]);
+    command.args(["--bind", "127.0.0.1", "--save", "", "--databases", "16"]);
     let process =
         Process::spawn(command.args(["--port", &address.port().to_string()]).stdout(Stdio::null()));
     eventually("the peer listens", || TcpStream::connect(address).is_ok());
@@ -225,6 +227,35 @@ fn replies_match_those_of_redis() {
 #[ignore = "needs valkey-server 9"]
 fn replies_match_those_of_valkey() {
     compare_with(VALKEY);
+}
+
+#[test]
+#[ignore = "needs valkey-server 9"]
+fn keys_are_specified_as_valkey_specifies_them() {
+    /// A key specification without its notes, and without the flags that are only hints.
+    fn essence(spec: &Reply) -> String {
+        let fields = spec.items().chunks(2).filter(|field| field[0].text() != "notes");
+        Vec::from_iter(fields.map(|field| field[1].to_string()))
+            .join(" ")
+            .replace(" +variable_flags", "")
+    }
+
+    let ((_server, mut ours), (_peer, mut theirs)) = (start(&[]), start_peer(&VALKEY));
+    let (mut compared, mut differences) = (0, Vec::new());
+    for name in ours.run("COMMAND LIST").texts() {
+        let described = [&mut ours, &mut theirs].map(|it| it.run(&format!("COMMAND INFO {name}")));
+        if let [[Reply::List(_, ours)], [Reply::List(_, theirs)]] =
+            described.each_ref().map(Reply::items)
+        {
+            let [ours, theirs] = [ours, theirs].map(|it| {
+                let specs = Vec::from_iter(it[8].items().iter().map(essence));
+                format!("{name} {} {} {} {} {specs:?}", it[1], it[3], it[4], it[5])
+            });
+            differences.extend((ours != theirs).then(|| format!("{ours}\n{theirs}")));
+            compared += 1;
+        }
+    }
+    assert!(compared > 80 && differences.is_empty(), "{}", differences.join("\n"));
 }
 
 /// Set `ERASET_DIFFERENTIAL_SEEDS` for a longer run.

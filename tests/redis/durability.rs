@@ -87,7 +87,7 @@ fn a_transaction_is_on_disk_whole_or_not_at_all() {
                         .write_all(format!("MULTI\nINCR first\n{adds}INCR last\nEXEC\n").as_bytes())
                 })
             });
-            // Its writes start rounds at moments of their own.
+            // Its writes start batches at moments of their own.
             scope.spawn(move || {
                 while bystander.0.get_mut().write_all(b"INCR other\n").is_ok()
                     && bystander.try_read().is_ok()
@@ -95,6 +95,37 @@ fn a_transaction_is_on_disk_whole_or_not_at_all() {
             });
             let last = (0..24 * rng.usize(1..200)).map(|_| redis.read()).last().unwrap();
             acknowledged = last.items()[0].integer();
+            server.process.stop(Signal::KILL);
+        });
+    }
+}
+
+#[test]
+fn a_kill_keeps_a_prefix_of_a_connections_writes() {
+    let directory = tempfile::tempdir().unwrap();
+    let mut rng = fastrand::Rng::with_seed(20);
+    for _ in 0..12 {
+        let (mut server, mut redis) = start(&["--data-dir", directory.path().to_str().unwrap()]);
+        let head = redis.run("INCRBY head 0").integer();
+        redis.script(&format!(
+            "EXISTS data{head} => :{}\n EXISTS data{} => :0",
+            head.min(1),
+            head + 2
+        ));
+
+        let (mut sender, mut bystander) =
+            (redis.0.get_ref().try_clone().unwrap(), connect(&server));
+        thread::scope(|scope| {
+            scope.spawn(move || {
+                let pair = |n| format!("SET data{n} v\nSET head {n}\n");
+                (head + 1..head + 200_000).try_for_each(|n| sender.write_all(pair(n).as_bytes()))
+            });
+            scope.spawn(move || {
+                while bystander.0.get_mut().write_all(b"INCR other\n").is_ok()
+                    && bystander.try_read().is_ok()
+                {}
+            });
+            (0..rng.usize(1..3000)).for_each(|_| drop(redis.read()));
             server.process.stop(Signal::KILL);
         });
     }
@@ -126,7 +157,8 @@ fn a_disk_that_takes_no_more_refuses_whole_transactions_and_owns_up_to_a_failed_
     prlimit(pid, Resource::Fsize, Rlimit { current: Some(0), ..usual }).unwrap();
     redis.write("ECHO before\nINCR c\nECHO between\nGET c\nECHO after\n");
     let replies = [(); 5].map(|()| format!("{:.9}", redis.read().to_string()));
-    assert_eq!(replies, ["$before", "-UNKNOWN ", "$between", "-TRYAGAIN", "$after"]);
+    // `TRYAGAIN` for the read would have a client send the increment again.
+    assert_eq!(replies, ["$before", "-UNKNOWN ", "$between", "-ERR this", "$after"]);
     redis.script(
         "SET a 3 => -MISCONF...
          MULTI => +OK

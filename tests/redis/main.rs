@@ -3,11 +3,15 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod atomicity;
 mod commands;
 mod connections;
+mod databases;
 mod differential;
 mod durability;
 mod loading;
+#[cfg(target_os = "linux")]
+mod memory;
 mod programs;
 mod resp;
 mod sampling;

@@ -107,7 +107,7 @@ fn a_batch_of_keys_is_refused_whole() {
         |name: &str, length| json!({"name": name, "type": "string", "value": "x".repeat(length)});
     for (last, status, code) in [
         (string("b", 600_000), 507, "memory_full"),
-        (string(&"b".repeat(513), 0), 413, "too_large"),
+        (string(&"b".repeat(16_385), 0), 413, "too_large"),
         (json!({"name": "a", "type": "set", "members": []}), 400, "bad_request"),
         (json!({"name": "b", "type": "set", "value": "x"}), 400, "bad_request"),
         (json!({"name_base64": "%", "type": "string", "value": "x"}), 400, "bad_request"),

@@ -158,6 +158,11 @@ impl Journal {
         self.has(FULL)
     }
 
+    #[cfg(all(test, not(shuttle)))]
+    pub fn has_waiters(&self) -> bool {
+        !self.lock().waiters.is_empty()
+    }
+
     pub fn is_busy(&self) -> bool {
         self.has(BUSY)
     }

@@ -1,4 +1,4 @@
-//! That rounds, and a scan with the rounds after it, give a store back.
+//! That batches, and a scan with the batches after it, give a store back.
 
 use std::convert::Infallible;
 use std::sync::atomic::AtomicBool;
@@ -8,9 +8,10 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::*;
-use crate::keyspace::{Algebra, Error, ExpireIf, Expiry, Keys, Write};
-use crate::record::{Records, Update};
-use crate::testing::{Rig, name, seconds};
+use crate::keyspace::{Error, ExpireIf, Expiry, Intent, Keys, Write};
+use crate::record::{Header, KeyspaceId, Records, Update};
+use crate::structure::{Content, Step};
+use crate::testing::{Rig, meddle, name, seconds, wait_until};
 use crate::{Config, Fault, IfPresent, Store, WriteError};
 
 fn open(role: fn(&Stream)) -> Store {
@@ -27,26 +28,6 @@ fn next_batch(reader: &mut Reader) -> Vec<u8> {
     let mut payload = Vec::new();
     reader.round(Duration::ZERO, &mut payload).finish(Ok(()));
     payload
-}
-
-/// Any write at all, on so few names that they collide. Many are refused.
-fn meddle(keys: &mut Keys, rng: &mut Rng) {
-    let [key, other, member] = [6, 6, 50].map(|names| name(rng.u32(..names)));
-    let expiry = [Expiry::Never, Expiry::Keep, seconds(1000), Expiry::At(1)][rng.usize(..4)];
-    let value = vec![rng.u8(..); [0, 3, 300][rng.usize(..3)]];
-    match rng.u32(..100) {
-        0 => drop(keys.clear()),
-        1..5 => drop(keys.delete(&key)),
-        5..9 => drop(keys.rename(&key, &other, IfPresent::Replace)),
-        9..11 => drop(keys.copy(&key, &other, IfPresent::Replace)),
-        11..13 => drop(keys.combine_into(&key, Algebra::Union, &[&key, &other])),
-        13..17 => drop(keys.move_member(&key, &other, &member)),
-        17..21 => drop(keys.expire(&key, expiry, ExpireIf::default())),
-        21..25 => drop(keys.write_string(&key, Write::put(Some(&value), expiry))),
-        25..28 => drop(keys.append(&key, b"+")),
-        28..40 => drop(keys.pop(&key, 2)),
-        _ => drop(keys.write(&key, &member, Write::put(rng.bool().then_some(&value), expiry))),
-    }
 }
 
 #[test]
@@ -78,11 +59,11 @@ fn a_scan_that_is_restored_on_several_threads_gives_the_store_back() {
 }
 
 #[test]
-fn rounds_that_are_restored_on_several_threads_keep_their_order() {
+fn batches_that_are_restored_on_several_threads_keep_their_order() {
     let (leader, replica) = (open(Stream::lead), open(follow));
     let (mut session, mut reader) = (leader.session(), leader.stream().reader());
     let payloads = Vec::from_iter((0..40).map(|round| {
-        // The earlier rounds are the longer ones, so a later one could overtake.
+        // The earlier batches are the longer ones, so a later one could overtake.
         for number in 0..100 * (40 - u32::from(round)) {
             let value = [round; 20];
             let write = Write::put(Some(&value), Expiry::Never);
@@ -96,10 +77,10 @@ fn rounds_that_are_restored_on_several_threads_keep_their_order() {
 }
 
 #[test]
-fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
+fn a_scan_beside_traffic_and_the_batches_from_before_it_give_the_store_back() {
     for seed in 0..20 {
         let (leader, done) = (open(Stream::lead), AtomicBool::new(false));
-        let (mut reader, mut rounds, mut scans) =
+        let (mut reader, mut batches, mut scans) =
             (leader.stream().reader(), Vec::new(), Vec::new());
         thread::scope(|scope| {
             let writers = [0, 1].map(|writer| {
@@ -112,54 +93,115 @@ fn a_scan_beside_traffic_and_the_rounds_from_before_it_give_the_store_back() {
                     }
                 })
             });
-            while rounds.len() < 12 && !writers.iter().any(|writer| writer.is_finished()) {
+            while batches.len() < 12 && !writers.iter().any(|writer| writer.is_finished()) {
                 let mut payloads = Vec::new();
                 let Ok(()) = reader.scan(|payload| {
                     payloads.push(payload.to_vec());
                     Ok::<(), Infallible>(())
                 });
-                scans.push((rounds.len(), payloads));
-                rounds.extend(Some(next_batch(&mut reader)).filter(|round| !round.is_empty()));
+                scans.push((batches.len(), payloads));
+                batches.extend(Some(next_batch(&mut reader)).filter(|batch| !batch.is_empty()));
             }
             done.store(true, Relaxed);
         });
-        rounds.push(next_batch(&mut reader));
-        scans.dedup_by_key(|(first_round, _)| *first_round);
-        for (first_round, scan) in scans.into_iter().step_by(4) {
+        batches.push(next_batch(&mut reader));
+        scans.dedup_by_key(|(first_batch, _)| *first_batch);
+        for (first_batch, scan) in scans.into_iter().step_by(4) {
             let replica = open(follow);
             let mut applier = replica.stream().applier();
             let payloads =
-                scan.iter().chain(&rounds[first_round.saturating_sub(seed as usize % 3)..]);
+                scan.iter().chain(&batches[first_batch.saturating_sub(seed as usize % 3)..]);
             payloads.for_each(|payload| applier.apply(payload).unwrap());
             assert_eq!(replica.stream().digest(), leader.stream().digest(), "seed {seed}");
             replica.stream().lead();
             assert_eq!(replica.sets(None, 9), leader.sets(None, 9), "seed {seed}");
+            let [ours, theirs] = [&replica, &leader].map(|it| it.session().keys().censuses());
+            assert_eq!(ours, theirs, "seed {seed}");
         }
     }
 }
 
 #[test]
-fn a_round_has_all_of_a_transaction_or_none() {
+fn a_batch_that_is_taken_in_the_middle_of_a_transaction_has_none_of_it() {
     let (leader, replica) = (open(Stream::lead), open(follow));
     let (mut reader, mut applier) = (leader.stream().reader(), replica.stream().applier());
-    thread::scope(|scope| {
-        let writer = scope.spawn(|| {
-            let mut session = leader.session();
-            for _ in 0..2000 {
-                session.keys().increment(b"a", 0).unwrap();
-                session
-                    .transaction(|keys| [b"a", b"b"].map(|name| keys.increment(name, 1).unwrap()));
-            }
+    let mut transact = |outcome: Result<(), Error>| {
+        let _as_given = leader.session().keys().atomically([], Intent::Write, |keys| {
+            keys.increment(b"a", 1)?;
+            assert_eq!(next_batch(&mut reader), []);
+            keys.increment(b"b", 1).and(outcome.clone())
         });
-        while !writer.is_finished() {
-            applier.apply(&next_batch(&mut reader)).unwrap();
-            replica.stream().lead();
-            let [a, b] =
-                [b"a", b"b"].map(|name| replica.session().keys().increment(name, 0).unwrap());
-            assert_eq!(a, b);
-            follow(&replica.stream());
-        }
+        next_batch(&mut reader)
+    };
+    assert_eq!(transact(Err(Error::Overflow)), []);
+    applier.apply(&transact(Ok(()))).unwrap();
+    assert_eq!(replica.stream().digest(), leader.stream().digest());
+    assert_eq!(leader.session().keys().census().strings, 2);
+}
+
+#[test]
+fn a_batch_has_a_write_that_was_seen_before_its_record_was_in() {
+    let mut rig = Rig::new();
+    let (engine, stream) = (rig.engine.clone(), Stream::new(rig.engine.clone()));
+    stream.lead();
+    rig.fill("s", 0..1, Expiry::Never);
+    next_batch(&mut stream.reader());
+
+    let (set, key, mut slow) = (rig.set("s").unwrap(), engine.key(b"1"), Thread::new(&engine));
+    let latch = engine.journal.latch(set.id, key.order());
+    slow.local.access.change(&set.heads, key, None, &mut |_, _| Step::Put(Content::default()));
+    assert!(rig.keys().contains(b"s", b"1").unwrap());
+    let mut synced = stream.synced();
+    thread::scope(|scope| {
+        let batch = scope.spawn(|| next_batch(&mut stream.reader()));
+        // Once the waiter has been taken, the batch has begun.
+        wait_until(|| !engine.journal.has_waiters());
+        assert!(Pin::new(&mut synced).poll(&mut Context::from_waker(Waker::noop())).is_pending());
+        engine.journal.record(latch, set.id, b"1", Update::Put(Content::default()));
+        assert!(batch.join().unwrap().ends_with(b"1"));
     });
+}
+
+#[test]
+fn a_change_to_a_large_key_logs_only_the_change() {
+    let (leader, replica) = (open(Stream::lead), open(follow));
+    let (mut session, mut reader) = (leader.session(), leader.stream().reader());
+    let (mut keys, large) = (session.keys(), Write::put(Some(&[7; 900_000]), Expiry::Never));
+    keys.write_string(b"string", large).unwrap();
+    keys.write(b"set", b"member", large).unwrap();
+    replica.stream().applier().apply(&next_batch(&mut reader)).unwrap();
+
+    let allocations = [&leader, &replica].map(|store| store.stats().allocations);
+    for round in 0..300 {
+        keys.append(b"string", &[8; 100]).unwrap();
+        keys.expire(b"string", seconds(1000 + round), ExpireIf::default()).unwrap();
+    }
+    keys.write(b"set", b"member", Write::renew(seconds(1000))).unwrap();
+    keys.rename(b"set", b"renamed", IfPresent::Keep).unwrap();
+    let batch = next_batch(&mut reader);
+    assert!((30_000..42_000).contains(&batch.len()), "{} bytes", batch.len());
+    replica.stream().applier().apply(&batch).unwrap();
+    assert_eq!(replica.stream().digest(), leader.stream().digest());
+    for (store, before) in [&leader, &replica].into_iter().zip(allocations) {
+        assert!(store.stats().allocations - before <= 2, "the string was copied again and again");
+    }
+}
+
+#[test]
+fn a_result_that_never_got_its_name_goes_when_a_replica_leads() {
+    let (leader, replica) = (open(Stream::lead), open(follow));
+    let (mut session, mut reader) = (leader.session(), leader.stream().reader());
+    (0..100).for_each(|n| drop(session.add("source", &*n.to_string(), IfPresent::Keep)));
+    let copied =
+        session.keys().atomically([(0, &b"source"[..]), (0, b"copy")], Intent::Write, |keys| {
+            keys.copy(b"source", b"copy", IfPresent::Keep)?;
+            Ok::<_, Error>(next_batch(&mut reader))
+        });
+    replica.stream().applier().apply(&copied.unwrap()).unwrap();
+    assert_eq!(replica.stats().active_nodes, 200);
+    replica.stream().lead();
+    assert_eq!(replica.sets(None, 9), [("source".into(), 100)]);
+    wait_until(|| replica.stats().active_nodes == 100);
 }
 
 #[test]
@@ -198,6 +240,26 @@ fn the_bytes_of_format_2_stay_as_they_are() {
     let is_whole = |end: &usize| Records(&payload[..*end]).all(|record| record.is_ok());
     assert_eq!(Vec::from_iter((0..=payload.len()).filter(is_whole)), [0, 6, 8, 11, 17, 19, 22, 24]);
     for malformed in [&b"\x00"[..], b"\x0c\x00", b"\x01\xff\xff\xff\xff\x7f", b"\x02\x00\x00\x00"] {
+        assert_eq!(open(follow).stream().applier().apply(malformed), Err(Malformed));
+    }
+}
+
+#[test]
+fn the_bytes_that_format_3_adds_stay_as_they_are() {
+    let (mut out, flushed) = (Encoder::<Vec<u8>>::default(), KeyspaceId(2).next());
+    out.database(1, 2);
+    out.clear(flushed);
+    out.draft(5);
+    out.key(Header { id: 5, keyspace: flushed, name: b"s", deadline: None });
+    out.select(flushed.strings_id());
+    out.update(b"k", Update::Renew(None));
+    out.update(b"k", Update::Extend { offset: 3, bytes: b"x" });
+    let expected = b"\x0e\x01\x02\x0f\x82\x08\x07\x05\x00\x06\x05\x82\x08\x00\x01s\x00\
+        \x01\xfe\xff\xff\xff\x0f\x0c\x01k\x00\x0d\x01k\x03\x01x";
+    assert_eq!(out.bytes(), expected);
+    assert_eq!(Records(expected).map(Result::unwrap).count(), 7);
+    // A type that this release does not have, and a database beyond the last.
+    for malformed in [&b"\x07\x05\x01"[..], b"\x0e\x80\x08\x00"] {
         assert_eq!(open(follow).stream().applier().apply(malformed), Err(Malformed));
     }
 }

@@ -1,12 +1,14 @@
 //! The meaning of the operations, where it takes a stepped clock, a race or statistics to show.
 
+mod transactions;
+
 use std::collections::{BTreeSet, HashMap};
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 
 use super::*;
-use crate::testing::{Rig, name, seconds};
+use crate::engine::Thread;
+use crate::structure::{Content, Step};
+use crate::testing::{Rig, name, seconds, wait_until};
 use crate::{Config, IfPresent, Store};
 
 fn put(value: &[u8]) -> Write<'_> {
@@ -89,25 +91,38 @@ fn a_sets_own_deadline_goes_with_its_last_member() {
 }
 
 #[test]
-fn a_name_never_has_both_kinds() {
-    let store = Store::open(Config::default()).unwrap();
-    let done = AtomicBool::new(false);
-    let churn = |write: fn(&mut Keys) -> Result<Outcome>| {
-        let mut session = store.session();
-        while !done.load(Relaxed) {
-            assert!(matches!(write(&mut session.keys()), Ok(_) | Err(Error::WrongType)));
-            session.keys().delete(b"k").unwrap();
-        }
-    };
+fn a_set_is_not_made_under_a_string_that_is_being_written() {
+    let rig = Rig::new();
+    let mut writer = Thread::new(&rig.engine);
+    let mut writer = writer.worker();
+    let (guard, name) = (writer.enter(), writer.name(0, b"k"));
+    // This write has found no set of its name, and has yet to put its string.
+    let announced = writer.locker.share(name.id()).unwrap();
     thread::scope(|scope| {
-        scope.spawn(|| churn(|keys| keys.write(b"k", b"m", put(b"v"))));
-        scope.spawn(|| churn(|keys| keys.write_string(b"k", put(b"v"))));
-        let mut session = store.session();
-        let most =
-            (0..1000).map(|_| session.transaction(|keys| keys.scan_keys(0, 9).1.len())).max();
-        done.store(true, Relaxed);
-        assert!(most <= Some(1));
+        let engine = rig.engine.clone();
+        let adder = scope.spawn(move || Rig::on(&engine).keys().write(b"k", b"m", put(b"v")));
+        wait_until(|| rig.engine.locks.is_locked(name.id()));
+        let strings = &writer.keyspace(&guard, 0).strings;
+        writer.write(strings, name.key, None, |_, _| Step::Put(Content::default()));
+        drop(announced);
+        assert!(matches!(adder.join().unwrap(), Err(Error::WrongType)));
     });
+}
+
+#[test]
+fn a_union_merges_sets_that_overlap_and_leaves_out_what_has_expired() {
+    let mut rig = Rig::new();
+    rig.fill("evens", (0..3000).step_by(2), Expiry::Never);
+    rig.fill("thirds", (0..3000).step_by(3), Expiry::Never);
+    rig.fill("gone", 0..3000, seconds(1));
+    rig.fill("gone", 5000..5001, Expiry::Never);
+    rig.engine.clock.step(2000);
+    let union = rig
+        .keys()
+        .combine(Algebra::Union, &["gone", "evens", "thirds", "evens", "none"], None)
+        .unwrap();
+    let expected = (0..3000).filter(|n| n % 2 == 0 || n % 3 == 0).chain([5000]);
+    assert_eq!((union.len(), BTreeSet::from_iter(union)), (2001, expected.map(name).collect()));
 }
 
 #[test]
