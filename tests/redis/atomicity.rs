@@ -13,7 +13,7 @@ use crate::{connect, numbered, start};
 fn watch_it_flip(
     server: &Server,
     writes: [String; 2],
-    mut read: impl FnMut(&mut Connection) -> bool,
+    mut read: impl FnMut(&mut Connection) -> bool + Send,
 ) {
     let (is_done, mut writer, mut reader) =
         (AtomicBool::new(false), connect(server), connect(server));
