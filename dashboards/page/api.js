@@ -21,11 +21,12 @@ const TOKEN_KEY = "eraset-token";
 export class Refusal extends Error {
   /**
    * @param {number} status
-   * @param {string} message
+   * @param {{ code: string, message: string }} [problem] absent if a proxy answered in its own words
    */
-  constructor(status, message) {
-    super(message);
+  constructor(status, problem) {
+    super(problem?.message ?? `HTTP status ${status}`);
     this.status = status;
+    this.code = problem?.code;
   }
 }
 
@@ -70,7 +71,7 @@ export async function send(method, path, body) {
   });
   if (reply.ok) return reply;
   const problem = await reply.json().catch(() => null);
-  throw new Refusal(reply.status, problem?.error?.message ?? `HTTP status ${reply.status}`);
+  throw new Refusal(reply.status, problem?.error);
 }
 
 /**
@@ -94,12 +95,33 @@ export function readTrouble() {
 }
 
 /**
+ * Whether a write that failed this way may have taken effect. Only the API's own codes promise
+ * that it has not.
+ * @param {unknown} error
+ * @returns {boolean}
+ */
+export function mayHaveApplied(error) {
+  if (!(error instanceof Refusal)) return true;
+  return error.code ? error.code === "outcome_unknown" : error.status >= 500;
+}
+
+/**
  * A sentence on why a request failed.
  * @param {unknown} error
  * @returns {string}
  */
 export function explain(error) {
-  return error instanceof Refusal
-    ? `The server refused: ${error.message}`
-    : "The server is not answering.";
+  if (!(error instanceof Refusal)) return "The server is not answering.";
+  return `The server ${mayHaveApplied(error) ? "failed" : "refused"}: ${error.message}`;
+}
+
+/**
+ * Like `explain`, for a request that changes something.
+ * @param {unknown} error
+ * @returns {string}
+ */
+export function explainWrite(error) {
+  if (!mayHaveApplied(error)) return explain(error);
+  const cause = error instanceof Refusal ? error.message : "no answer came";
+  return `The outcome is unknown, so this may or may not have been applied: ${cause}`;
 }

@@ -17,6 +17,7 @@ function enter(state) {
 
 export function showLive() {
   enter("live");
+  setText("token-error", "");
 }
 
 /**

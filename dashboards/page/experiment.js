@@ -1,25 +1,46 @@
 // The three buttons: churn, stall and release.
 
-import { call, explain } from "./api.js";
+import { call, explainWrite } from "./api.js";
 import { find, setText, show } from "./dom.js";
 import { story } from "./story.js";
 
+/** @import { Cluster } from "./service.js" */
 /** @import { Timeline } from "./timeline.js" */
 
-/** @typedef {{ running: false } | { running: true, set: string, keys: number, rate: number }} Churn */
+/** @typedef {{ remaining_ms: number }} Timed */
+/** @typedef {Timed & { running: true, set: string, keys: number, rate: number }} RunningChurn */
+/** @typedef {{ churn: RunningChurn | { running: false }, stalls: Timed[] }} Faults */
 
 const CHURN = "v1/faults/churn";
 const STALLS = "v1/faults/stalls";
 const SCRATCH_SET = "eraset-churn";
 
-/** @returns {Promise<Churn>} */
-export function readChurn() {
-  return call("GET", CHURN);
+/** The cause of a failure may go unseen, so its message does not stay for longer. */
+const FAILURE_MS = 15_000;
+
+/** @returns {Promise<Faults>} */
+export async function readFaults() {
+  const [churn, { stalls }] = await Promise.all([call("GET", CHURN), call("GET", STALLS)]);
+  return { churn, stalls };
+}
+
+/**
+ * Why this node cannot churn. It is empty if it can.
+ * @param {Cluster | null} cluster
+ * @returns {string}
+ */
+function obstacle(cluster) {
+  if (!cluster || cluster.leader === cluster.node) return "";
+  return cluster.leader === null
+    ? "The churn writes, and so it needs a leader."
+    : `The churn writes, so start it on the page of the leader, node ${cluster.leader}. This node applies its removals too, and can be stalled.`;
 }
 
 export class Experiment {
-  /** @type {Churn | null} */
-  #churn = null;
+  /** @type {Faults["churn"] | undefined} */
+  #churn;
+  #canChurn = true;
+  #failedAt = 0;
   #stalled = false;
   #busy = false;
   #refresh;
@@ -36,24 +57,36 @@ export class Experiment {
 
   /**
    * @param {Timeline} timeline
-   * @param {Churn | null} churn null without the fault injector
+   * @param {Faults | null} faults null without the fault injector
+   * @param {Cluster | null} cluster null for a lone server
    */
-  update(timeline, churn) {
-    this.#churn = churn;
+  update(timeline, faults, cluster) {
+    this.#churn = faults?.churn;
+    this.#canChurn = !obstacle(cluster);
     this.#stalled = Boolean(timeline.points.at(-1)?.stalled);
-    const [headline, detail] = story(timeline, churn);
+    const [headline, detail] = story(timeline, faults, obstacle(cluster));
     setText("headline", headline);
     setText("detail", detail);
-    show("price", this.#stalled);
-    show("steps", churn !== null);
-    show("no-faults", churn === null);
+    show("steps", faults !== null);
+    show("limits", faults !== null);
+    show("compare", faults !== null);
+    show("no-faults", faults === null);
+    if (performance.now() > this.#failedAt + FAILURE_MS) this.forgetFailure();
     this.#showButtons();
   }
 
+  forgetFailure() {
+    setText("fault-error", "");
+  }
+
   #showButtons() {
-    const running = this.#churn?.running;
-    const next = !running ? "churn" : this.#stalled ? "release" : "stall";
-    const usable = { churn: true, stall: !this.#stalled, release: this.#stalled };
+    const running = Boolean(this.#churn?.running);
+    const next = !running && this.#canChurn ? "churn" : this.#stalled ? "release" : "stall";
+    const usable = {
+      churn: running || this.#canChurn,
+      stall: !this.#stalled,
+      release: this.#stalled,
+    };
     setText("churn", running ? "Stop churn" : "Start churn");
     for (const [id, enabled] of Object.entries(usable)) {
       const button = find(id, HTMLButtonElement);
@@ -73,8 +106,11 @@ export class Experiment {
       if (button.ariaDisabled === "true") return;
       this.#busy = true;
       this.#showButtons();
-      setText("fault-error", "");
-      await request().catch((error) => setText("fault-error", explain(error)));
+      this.forgetFailure();
+      await request().catch((error) => {
+        this.#failedAt = performance.now();
+        setText("fault-error", explainWrite(error));
+      });
       await this.#refresh();
       this.#busy = false;
       this.#showButtons();

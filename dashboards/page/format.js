@@ -32,11 +32,26 @@ export const count = (value) => whole.format(value);
 /** @type {Format} */
 export const latency = (seconds) => microseconds(seconds * 1e6);
 
-/** @type {Format} */
+/** Each unit of time above a second, with the one below it, and their lengths in seconds. */
+const UNITS = /** @type {const} */ ([
+  ["d", 86_400, "h", 3600],
+  ["h", 3600, "min", 60],
+  ["min", 60, "s", 1],
+]);
+
+/**
+ * In two units at most, such as `29 d 23 h` or `1 min 30 s`.
+ * @type {Format}
+ */
 export function duration(seconds) {
-  if (seconds < 120) return `${count(seconds)} s`;
-  if (seconds < 7200) return `${count(seconds / 60)} min`;
-  return `${count(seconds / 3600)} h`;
+  for (const [major, majorLength, minor, minorLength] of UNITS) {
+    if (seconds < majorLength - 0.5) continue;
+    const rounded = Math.round(seconds / minorLength) * minorLength;
+    const rest = (rounded % majorLength) / minorLength;
+    const head = `${count(Math.floor(rounded / majorLength))} ${major}`;
+    return rest === 0 ? head : `${head} ${rest} ${minor}`;
+  }
+  return seconds > 0 && seconds < 1 ? `${count(seconds * 1000)} ms` : `${count(seconds)} s`;
 }
 
 /**

@@ -3,12 +3,12 @@
 import { Refusal, call, readTrouble, send } from "./api.js";
 import { Chart } from "./chart.js";
 import { awaitsToken, onToken, showFailure, showLive } from "./connection.js";
-import { Experiment, readChurn } from "./experiment.js";
+import { Experiment, readFaults } from "./experiment.js";
 import { FIGURES } from "./figures.js";
-import { startMembers } from "./members.js";
+import { clearKeys, refreshKeys, startKeys } from "./keys.js";
+import { clearListing, forgetMembersFailure, startMembers } from "./members.js";
 import { showScheme } from "./scheme.js";
 import { showService } from "./service.js";
-import { refreshLargestSets } from "./sets.js";
 import { Timeline, read } from "./timeline.js";
 
 const POLL_MS = 500;
@@ -21,24 +21,31 @@ let polled = Promise.resolve();
 async function readServer() {
   /** @type {import("./api.js").Status} */
   const status = await call("GET", "v1/status");
-  const churn = status.faults ? await readChurn() : null;
+  const faults = status.faults ? await readFaults() : null;
   const metrics = await (await send("GET", "metrics")).text();
   const reading = read(metrics, performance.now() / 1000);
   const cluster = reading.replication.role === "alone" ? null : await call("GET", "v1/cluster");
-  return { status, churn, reading, cluster, trouble: reading.ready ? "" : await readTrouble() };
+  return { status, faults, reading, cluster, trouble: reading.ready ? "" : await readTrouble() };
 }
 
 /** @returns {Promise<void>} */
 function poll() {
   return readServer().then(
-    ({ status, churn, reading, cluster, trouble }) => {
+    ({ status, faults, reading, cluster, trouble }) => {
+      const previous = timeline.points.at(-1);
       timeline.add(reading);
+      if (previous && previous.started !== reading.started) clearListing();
+      if (timeline.hasJustRecovered()) {
+        forgetMembersFailure();
+        experiment.forgetFailure();
+      }
       showLive();
       showScheme(status);
-      experiment.update(timeline, churn);
+      experiment.update(timeline, faults, cluster);
       showService(timeline.points, cluster, trouble);
       // Without a leader, the page's own requests would be counted among the errors.
-      if (cluster?.leader !== null) refreshLargestSets();
+      if (cluster?.leader === null) clearKeys("Not known without a leader.");
+      else refreshKeys();
       for (const chart of charts) chart.draw(timeline.points);
     },
     async (error) => {
@@ -66,5 +73,6 @@ async function keepPolling() {
 }
 
 startMembers();
+startKeys();
 onToken(refresh);
 keepPolling();

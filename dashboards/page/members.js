@@ -1,20 +1,19 @@
 // The panel that adds, looks up, removes and lists members.
 
-import { call, explain } from "./api.js";
+import { Refusal, call, explain, explainWrite, mayHaveApplied } from "./api.js";
+import { chosenDatabase, inDatabase } from "./databases.js";
 import { create, find, setText, show } from "./dom.js";
-import { duration, plural } from "./format.js";
+import { clip, quote, textOf, timeLeft } from "./entries.js";
+import { plural } from "./format.js";
 
-/** @typedef {{ ttl_ms?: number }} Entry also has the fields that `textOf` reads */
+/** @import { Entry } from "./entries.js" */
+
 /** @typedef {{ member: string, value?: string, ttl?: string }} NewEntry */
 
 const PAGE_SIZE = 20;
-const SHOWN_CHARACTERS = 200;
 
 /** @param {string} id */
 const field = (id) => find(id, HTMLInputElement).value;
-
-/** @param {string} set */
-const pathOf = (set) => `v1/sets/${encodeURIComponent(set)}`;
 
 /**
  * A browser resolves `.` and `..` in a path, however they are escaped.
@@ -22,78 +21,108 @@ const pathOf = (set) => `v1/sets/${encodeURIComponent(set)}`;
  */
 const fitsInPath = (name) => name !== "." && name !== "..";
 
-/** @param {string} text */
-export const clip = (text) =>
-  text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS)}…` : text;
+/** The set that the form named when a button was pressed. */
+class Subject {
+  name = field("set");
+  #database = chosenDatabase();
 
-/** @param {string} text */
-const quote = (text) => `“${clip(text)}”`;
+  /** Whether the form still names it. */
+  get isCurrent() {
+    return this.name === field("set") && this.#database === chosenDatabase();
+  }
 
-/**
- * A field of a reply, which is in base64 if its bytes are not text.
- * @param {Record<string, unknown>} reply
- * @param {"name" | "member" | "value"} name
- * @returns {string}
- */
-export function textOf(reply, name) {
-  const encoded = reply[`${name}_base64`];
-  return encoded ? `${encoded} (base64)` : String(reply[name] ?? "");
+  /**
+   * @param {string} tail
+   * @param {Record<string, string>} [parameters]
+   * @returns {string}
+   */
+  path(tail, parameters) {
+    return inDatabase(
+      this.#database,
+      `v1/sets/${encodeURIComponent(this.name)}${tail}`,
+      parameters,
+    );
+  }
+
+  /**
+   * Runs a batch of one, whose body can carry any member.
+   * @param {"add" | "remove" | "get"} operation
+   * @param {string | NewEntry} member
+   * @param {object} [options]
+   * @returns {Promise<any>}
+   */
+  async apply(operation, member, options) {
+    const body = { members: [member], ...options };
+    return (await call("POST", this.path(`/${operation}`), body)).results[0];
+  }
+
+  /** @returns {Promise<Entry & { size: number }>} */
+  describe() {
+    return call("GET", this.path(""));
+  }
 }
 
-/**
- * Runs a batch of one, whose body can carry any member.
- * @param {string} set
- * @param {"add" | "remove" | "get"} operation
- * @param {string | NewEntry} member
- * @param {object} [options]
- * @returns {Promise<any>}
- */
-async function apply(set, operation, member, options) {
-  const body = { members: [member], ...options };
-  return (await call("POST", `${pathOf(set)}/${operation}`, body)).results[0];
+/** @param {Entry} set */
+const ownExpiry = (set) => timeLeft(set) && ` The whole set expires in ${timeLeft(set)}.`;
+
+/** @type {(set: Subject, entry: NewEntry) => Promise<string>} */
+async function lookUp(set, { member }) {
+  const [entry, whole] = await Promise.all([set.apply("get", member), set.describe()]);
+  if (!entry.present) return `${quote(member)} is not in ${quote(set.name)}.`;
+  const value = textOf(entry, "value") && `, with the value ${quote(textOf(entry, "value"))}`;
+  const expiry = timeLeft(entry) && `, for another ${timeLeft(entry)}`;
+  return `${quote(member)} is in ${quote(set.name)}${value}${expiry}.${ownExpiry(whole)}`;
 }
 
-/** @type {Record<string, (set: string, entry: NewEntry) => Promise<string>>} */
-const ACTIONS = {
+/** @type {Record<string, typeof lookUp>} */
+const WRITES = {
   async add(set, entry) {
-    const added = await apply(set, "add", entry, { replace: true });
-    await list(set);
-    return `${added ? "Added" : "Replaced"} ${quote(entry.member)}.`;
+    return (await set.apply("add", entry))
+      ? `Added ${quote(entry.member)}.`
+      : `${quote(entry.member)} is already there, and keeps its value and expiry. Replace changes both.`;
+  },
+
+  async replace(set, entry) {
+    if (await set.apply("add", entry, { replace: true })) return `Added ${quote(entry.member)}.`;
+    const value = entry.value ? `the value ${quote(entry.value)}` : "no value";
+    const expiry = entry.ttl ? `expires in ${entry.ttl}` : "no expiry";
+    return `Replaced ${quote(entry.member)}. It now has ${value}, and ${expiry}.`;
   },
 
   async remove(set, { member }) {
-    const removed = await apply(set, "remove", member);
-    await list(set);
-    return removed ? `Removed ${quote(member)}.` : `${quote(member)} was not in ${quote(set)}.`;
-  },
-
-  async lookUp(set, { member }) {
-    const entry = await apply(set, "get", member);
-    if (!entry.present) return `${quote(member)} is not in ${quote(set)}.`;
-    const value = textOf(entry, "value") && `, with the value ${quote(textOf(entry, "value"))}`;
-    const expiry = entry.ttl_ms ? `, for another ${duration(entry.ttl_ms / 1000)}` : "";
-    return `${quote(member)} is in ${quote(set)}${value}${expiry}.`;
+    const removed = await set.apply("remove", member);
+    return removed
+      ? `Removed ${quote(member)}.`
+      : `${quote(member)} was not in ${quote(set.name)}.`;
   },
 };
 
+export function clearListing() {
+  find("rows", HTMLElement).replaceChildren();
+  show("listing", false);
+  show("more", false);
+}
+
 /**
  * Shows the first page of a set, or appends the page at `cursor`.
- * @param {string} set
+ * @param {Subject} set
  * @param {string} [cursor]
  * @returns {Promise<string>}
  */
 async function list(set, cursor) {
-  const query = new URLSearchParams({ limit: String(PAGE_SIZE), ...(cursor && { cursor }) });
-  /** @type {[{ members: Entry[], next: string | null }, { size: number }]} */
-  const [{ members, next }, { size }] = await Promise.all([
-    call("GET", `${pathOf(set)}/members?${query}`),
-    call("GET", pathOf(set)),
-  ]);
+  const path = set.path("/members", { limit: String(PAGE_SIZE), ...(cursor && { cursor }) });
+  /** @type {[{ members: Entry[], next: string | null }, Entry & { size: number }]} */
+  const [{ members, next }, whole] = await Promise.all([call("GET", path), set.describe()]).catch(
+    (error) => {
+      clearListing();
+      throw error;
+    },
+  );
+  if (!set.isCurrent) return "";
+  if (!cursor) clearListing();
   const rows = find("rows", HTMLElement);
-  if (!cursor) rows.replaceChildren();
   for (const entry of members) {
-    const expiry = entry.ttl_ms ? duration(entry.ttl_ms / 1000) : "";
-    const cells = [textOf(entry, "member"), textOf(entry, "value"), expiry];
+    const cells = [textOf(entry, "member"), textOf(entry, "value"), timeLeft(entry)];
     rows.append(create("tr", "", ...cells.map((text) => create("td", "", clip(text)))));
   }
   show("listing", rows.childElementCount > 0);
@@ -102,24 +131,49 @@ async function list(set, cursor) {
   more.onclick = () => {
     // A double click must not append the page twice.
     more.onclick = null;
-    answer(set, () => list(set, next ?? undefined));
+    answer((set) => list(set, next ?? undefined));
   };
-  return `${quote(set)} has ${plural(size, "member")}.`;
+  return `${quote(set.name)} has ${plural(whole.size, "member")}.${ownExpiry(whole)}`;
 }
 
 let answered = Promise.resolve();
+/** Whether the answer tells of a failure, and stops being true when the server recovers. */
+let isPassing = false;
 
 /**
  * Runs actions in the order in which they were asked for.
- * @param {string} set
- * @param {(set: string) => Promise<string>} action
+ * @param {(set: Subject) => Promise<string>} action
+ * @param {boolean} [writes]
  */
-function answer(set, action) {
-  const unreachable = `A browser cannot reach a set named ${quote(set)}. Use curl --path-as-is.`;
-  answered = answered
-    .then(() => (fitsInPath(set) ? action(set) : unreachable))
-    .catch(explain)
-    .then((text) => setText("answer", text));
+function answer(action, writes = false) {
+  const set = new Subject();
+  const unreachable = `A browser cannot reach a set named ${quote(set.name)}. Use curl --path-as-is.`;
+  answered = answered.then(async () => {
+    let text;
+    isPassing = false;
+    try {
+      text = fitsInPath(set.name) ? await action(set) : unreachable;
+      // The write stands, whatever becomes of the listing.
+      if (writes && fitsInPath(set.name)) await list(set).catch(() => {});
+    } catch (error) {
+      const isString = error instanceof Refusal && error.code === "wrong_type";
+      const explanation = writes ? explainWrite(error) : explain(error);
+      text = isString ? `${quote(set.name)} is a string key, and not a set.` : explanation;
+      isPassing = !(writes && mayHaveApplied(error));
+    }
+    // What became of a write is told even if the form has moved on.
+    if (set.isCurrent || writes) setText("answer", text);
+  });
+}
+
+/** Takes away all that was said about a set. */
+export function clearMembers() {
+  clearListing();
+  setText("answer", "");
+}
+
+export function forgetMembersFailure() {
+  if (isPassing) setText("answer", "");
 }
 
 /**
@@ -129,21 +183,25 @@ function answer(set, action) {
 export function browse(set) {
   find("set", HTMLInputElement).value = set;
   find("member", HTMLInputElement).focus();
-  answer(set, list);
+  clearMembers();
+  answer(list);
 }
 
 export function startMembers() {
-  find("member-form", HTMLFormElement).addEventListener("submit", (event) => {
+  const form = find("member-form", HTMLFormElement);
+  form.addEventListener("submit", (event) => {
     event.preventDefault();
-    const action = ACTIONS[event.submitter?.getAttribute("value") ?? "lookUp"];
+    const write = WRITES[event.submitter?.getAttribute("value") ?? ""];
     const entry = {
       member: field("member"),
       value: field("value") || undefined,
       ttl: field("ttl") || undefined,
     };
-    answer(field("set"), (set) => action(set, entry));
+    answer((set) => (write ?? lookUp)(set, entry), Boolean(write));
   });
+  form.addEventListener("input", forgetMembersFailure);
+  find("set", HTMLElement).addEventListener("input", clearMembers);
   find("list", HTMLElement).addEventListener("click", () => {
-    if (find("set", HTMLInputElement).reportValidity()) answer(field("set"), list);
+    if (find("set", HTMLInputElement).reportValidity()) answer(list);
   });
 }

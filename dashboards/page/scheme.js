@@ -63,14 +63,14 @@ function properties({ easy, robustness, widely_applicable: applicable }) {
  */
 function price({ scheme, robustness, widely_applicable: applicable }) {
   if (UNPROVOKED.has(scheme)) {
-    return "The scheme keeps every removed node that can be reached from the one that thread holds.";
+    return "The scheme keeps every removed node that can be reached from the one that a stalled thread holds. The price: no bound on memory.";
   }
   if (robustness === "not-robust") {
-    return "The scheme cannot tell which nodes that thread may still read, so it keeps them all.";
+    return "The scheme cannot tell which nodes a stalled thread may still read, so it keeps them all. The price: no bound on memory.";
   }
   return applicable
-    ? "The scheme frees nodes anyway. The price: it may send that thread back to start again."
-    : "The scheme keeps only what that thread reserved. The price: it suits fewer structures.";
+    ? "The scheme frees nodes despite a stalled thread. The price: it may send a thread back to start again, so every operation must be written to allow that."
+    : "The scheme keeps only what a stalled thread has reserved. The price: it cannot run a structure whose searches pass through removed nodes, such as Harris’s list.";
 }
 
 /**
@@ -105,6 +105,8 @@ export function showScheme(status) {
   setText("sacrifice", `${status.scheme.toUpperCase()} gives up ${lacking.join(" and ")}.`);
   setText("expectation", expectation(status));
   setText("price", price(status));
+  const contrast = status.robustness === "not-robust" ? "hp" : "ebr";
+  setText("other-scheme", `eraset serve --faults --scheme ${contrast}`);
   setText("bound", status.bound);
   find("properties", HTMLElement).replaceChildren(
     ...all.map(({ has, name, meaning }) =>

@@ -3,6 +3,7 @@
 import { create, find, setChildren, setText, show } from "./dom.js";
 import { bytes, count, duration, latency, plural } from "./format.js";
 import { quantile } from "./metrics.js";
+import { isNearCap } from "./timeline.js";
 
 /** @import { Point } from "./timeline.js" */
 
@@ -15,14 +16,12 @@ import { quantile } from "./metrics.js";
 
 /** @typedef {{ state: string, health: "" | "good" | "bad", lines: string[] }} Tile */
 
-/** As in the alert ErasetNearMemoryCap. */
-const NEAR_CAP = 0.9;
-
 /**
  * @param {Point} now
  * @returns {Tile}
  */
-function memory({ heldBytes, limitBytes, retiredBytes, residentBytes }) {
+function memory(now) {
+  const { heldBytes, limitBytes, retiredBytes, residentBytes } = now;
   const parts = `${bytes(retiredBytes)} of that is garbage. The process takes ${bytes(residentBytes)}.`;
   if (limitBytes === 0) {
     return { state: `${bytes(heldBytes)}, no cap`, health: "", lines: [parts] };
@@ -30,7 +29,7 @@ function memory({ heldBytes, limitBytes, retiredBytes, residentBytes }) {
   const share = heldBytes / limitBytes;
   return {
     state: `${bytes(heldBytes)} of ${bytes(limitBytes)}`,
-    health: share > NEAR_CAP ? "bad" : "good",
+    health: isNearCap(now) ? "bad" : "good",
     lines: [parts, `${count(100 * share)}% of the cap is used. At 100%, adds are refused.`],
   };
 }
@@ -104,16 +103,27 @@ function showTile(id, { state, health, lines }) {
 }
 
 /**
- * @param {Point} first
- * @param {Point} now
+ * The API has one code for a disk that is full and one that fails. The gauges tell them apart.
+ * @param {string} code
+ * @param {Point[]} points
+ * @returns {HTMLElement}
  */
-function showErrors(first, now) {
+function cause(code, points) {
+  if (code !== "disk_failing") return create("code", "", code);
+  const states = /** @type {const} */ (["full", "failing"]);
+  const seen = states.filter((state) => points.some(({ disk }) => disk[state]));
+  return create("span", "", `disk ${(seen.length > 0 ? seen : states).join(" or ")}`);
+}
+
+/** @param {Point[]} points */
+function showErrors(points) {
+  const [first, now] = [points[0], points[points.length - 1]];
   const causes = [...now.errors].filter(([, total]) => total > 0).sort((a, b) => b[1] - a[1]);
   const rows = causes.map(([code, total]) => {
     const recent = total - (first.errors.get(code) ?? 0);
     const note = recent > 0 ? `${count(recent)} lately, ` : "";
     const amount = create("span", recent > 0 ? "recent" : "", `${note}${count(total)} in all`);
-    return create("li", "", create("code", "", code), amount);
+    return create("li", "", cause(code, points), amount);
   });
   setChildren("errors", rows);
   show("no-errors", rows.length === 0);
@@ -131,7 +141,7 @@ export function showService(points, cluster, trouble) {
   show("cap", now.limitBytes > 0);
   showTile("disk", disk(first, now));
   showTile("replication", replication(now, cluster));
-  showErrors(first, now);
+  showErrors(points);
   setText("trouble", trouble);
   show("trouble", trouble !== "");
 }

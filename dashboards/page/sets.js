@@ -1,16 +1,13 @@
-// The largest sets. The server walks all its sets to find them, so they are read apart, and seldom.
+// The largest sets.
 
 import { call, explain } from "./api.js";
+import { chosenDatabase, inDatabase } from "./databases.js";
 import { create, setChildren, setText } from "./dom.js";
+import { clip, textOf } from "./entries.js";
 import { count } from "./format.js";
-import { browse, clip, textOf } from "./members.js";
+import { browse } from "./members.js";
 
 const SHOWN = 8;
-const PAUSE_MS = 2000;
-/** The pause is also this many times as long as the last answer took. */
-const PAUSE_FACTOR = 20;
-
-let due = 0;
 
 /** @param {{ name?: string, size: number }} set */
 function row(set) {
@@ -21,18 +18,23 @@ function row(set) {
   return create("li", "", label, create("span", "", count(set.size)));
 }
 
-/** Does nothing until the pause since the last reading has passed. */
-export async function refreshLargestSets() {
-  const start = performance.now();
-  if (start < due) return;
-  due = Infinity;
+/** @param {string} note */
+export function clearLargestSets(note) {
+  setChildren("largest", []);
+  setText("largest-note", note);
+}
+
+export async function showLargestSets() {
+  const database = chosenDatabase();
   try {
-    const { sets } = await call("GET", `v1/sets?order=size&limit=${SHOWN}`);
+    const { sets } = await call(
+      "GET",
+      inDatabase(database, "v1/sets", { order: "size", limit: `${SHOWN}` }),
+    );
+    if (database !== chosenDatabase()) return;
     setChildren("largest", sets.map(row));
     setText("largest-note", sets.length === 0 ? "There are none yet." : "");
   } catch (error) {
-    setText("largest-note", explain(error));
+    clearLargestSets(explain(error));
   }
-  const end = performance.now();
-  due = end + Math.max(PAUSE_MS, PAUSE_FACTOR * (end - start));
 }

@@ -5,6 +5,8 @@ import { byLabel, histogram, parse, quantile, total } from "./metrics.js";
 const KEPT_SECONDS = 120;
 const RATE_SECONDS = 1.5;
 const LATENCY_SECONDS = 5;
+/** As in the alert ErasetNearMemoryCap. */
+const NEAR_CAP = 0.9;
 
 /** @typedef {ReturnType<typeof read>} Reading */
 /** @typedef {Reading & ReturnType<typeof rates> & { afterGap: boolean }} Point */
@@ -15,9 +17,11 @@ const LATENCY_SECONDS = 5;
  */
 export function read(text, time) {
   const samples = parse(text);
-  // Scraping, ranking the sets and filling the churn's set are slow by nature, and say nothing
+  // Scraping, surveying the keys and filling the churn's set are slow by nature, and say nothing
   // about the service.
-  const served = samples.filter(({ labels }) => /^\/v1\/(?!faults|sets$)/.test(labels.route));
+  const served = samples.filter(({ labels }) =>
+    /^\/v1\/(?!faults|sets$|databases$|keys\/list$)/.test(labels.route),
+  );
   const sum = (/** @type {string} */ name) => total(samples, `eraset_${name}`);
   const roles = [...byLabel(samples, "eraset_cluster_role", "role")];
   return {
@@ -59,6 +63,25 @@ export function read(text, time) {
 }
 
 /**
+ * @param {Reading} reading
+ * @returns {boolean}
+ */
+export const isNearCap = ({ heldBytes, limitBytes }) =>
+  limitBytes > 0 && heldBytes > NEAR_CAP * limitBytes;
+
+/**
+ * Each thing that can make a request fail, and whether it holds.
+ * @param {Reading} reading
+ */
+const obstacles = (reading) => [
+  !reading.ready,
+  isNearCap(reading),
+  reading.disk.full,
+  reading.disk.failing,
+  reading.replication.role !== "leader",
+];
+
+/**
  * @param {Reading[]} past
  * @param {Reading} now
  */
@@ -92,6 +115,17 @@ export class Timeline {
   /** Notes that a reading was missed, so that no line is drawn across the outage. */
   interrupt() {
     this.#interrupted = true;
+  }
+
+  /**
+   * Whether the latest reading ends an outage, or anything else that makes requests fail.
+   * @returns {boolean}
+   */
+  hasJustRecovered() {
+    const [now, before] = this.points.slice(-2).reverse();
+    if (!before || now.afterGap) return true;
+    const remaining = obstacles(now);
+    return obstacles(before).some((held, index) => held && !remaining[index]);
   }
 
   /** @param {Reading} now */

@@ -4,15 +4,20 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { PHONE, eventually, open, scrollsSideways, serve, temporaryDirectory } from "./support.js";
+import {
+  PHONE,
+  button,
+  eventually,
+  open,
+  reads,
+  scrollsSideways,
+  see,
+  serve,
+  serveCluster,
+  temporaryDirectory,
+} from "./support.js";
 
 /** @import { Page } from "playwright-core" */
-
-/** @type {(page: Page, name: string) => import("playwright-core").Locator} */
-const button = (page, name) => page.getByRole("button", { name, exact: true });
-
-/** @type {(page: Page, text: string) => Promise<void>} */
-const see = (page, text) => page.getByText(text).filter({ visible: true }).waitFor();
 
 /**
  * The number shown under a label.
@@ -75,6 +80,49 @@ test("each scheme shows the property that it gives up", async (t) => {
     await see(page, expectation);
     assert.deepEqual(await page.locator(".lacks strong").allInnerTexts(), [lacking]);
   }
+});
+
+test("a learner is told the price, the next scheme to try, and what ends or flattens a stall", async (t) => {
+  const { url } = await serve(t, ["--scheme", "ebr", "--faults", "--max-memory", "8MiB"]);
+  const { page } = await open(t, url);
+  for (const words of ["The price: no bound on memory.", "--scheme hp", "ends after a minute"]) {
+    await see(page, words);
+  }
+  await button(page, "Start churn").click();
+  await see(page, "Members come and go.");
+  await button(page, "Stall a thread").click();
+  await see(page, /The stall ends by itself in \d+ s/);
+  await see(page, /capped at 8 MiB.* That flattens the curve, not the scheme/);
+});
+
+test("the churn starts again after a kill has left its set behind", async (t) => {
+  const flags = ["--faults", "--data-dir", temporaryDirectory(t)];
+  const first = await serve(t, flags);
+  const { page } = await open(t, first.url);
+  await button(page, "Start churn").click();
+  await see(page, "Members come and go.");
+  await fetch(`${first.url}/v1/sets/s/members/synced`, { method: "PUT" });
+  await first.stop();
+  await serve(t, flags, new URL(first.url).host);
+  await see(page, "No thread is stalled.");
+  assert.ok((await (await fetch(`${first.url}/v1/sets/eraset-churn`)).json()).size > 0);
+  await button(page, "Start churn").click();
+  await see(page, "Members come and go.");
+});
+
+test("a follower sends the learner to the leader for the churn", async (t) => {
+  const nodes = await serveCluster(t, ["--faults", "--election-timeout", "3s"]);
+  let leads = [];
+  await eventually("one node leads", async () => {
+    leads = await Promise.all(nodes.map(async ({ url }) => (await fetch(`${url}/leader`)).ok));
+    return leads.includes(true);
+  });
+  const { page } = await open(t, nodes[leads.indexOf(false)].url);
+  await reads(page, "detail", new RegExp(`page of the leader, node ${"abc"[leads.indexOf(true)]}`));
+  assert.equal(await button(page, "Start churn").getAttribute("aria-disabled"), "true");
+  await page.goto(nodes[leads.indexOf(true)].url);
+  await button(page, "Start churn").click();
+  await see(page, "Members come and go.");
 });
 
 test("without --faults it says how to turn them on", async (t) => {

@@ -5,17 +5,13 @@ import { test } from "node:test";
 import {
   PHONE,
   eventually,
-  freePorts,
   open,
+  reads,
   scrollsSideways,
   serve,
+  serveCluster,
   temporaryDirectory,
 } from "./support.js";
-
-/** @import { Page } from "playwright-core" */
-
-/** @type {(page: Page, id: string, pattern: RegExp) => Promise<void>} */
-const reads = (page, id, pattern) => page.locator(`#${id}`, { hasText: pattern }).waitFor();
 
 /** @type {(url: string, set: string, members: unknown[]) => Promise<Response>} */
 const add = (url, set, members) =>
@@ -39,7 +35,11 @@ test("the largest sets come first, stay text, and lead to a lookup", async (t) =
   await reads(page, "answer", /“z” has 3 members/);
   await page.keyboard.type("fig");
   await page.keyboard.press("Enter");
-  await reads(page, "answer", /“fig” is in “z”, with the value “ripe”, for another 5 h/);
+  await reads(
+    page,
+    "answer",
+    /“fig” is in “z”, with the value “ripe”, for another (5 h|4 h 5\d min)\./,
+  );
   assert.deepEqual(errors, []);
 });
 
@@ -91,37 +91,25 @@ test("it shows the disk, or that there is none", async (t) => {
   await reads(page, "disk", /99% of syncs take under \d/);
 
   // A test cannot break a disk without being root, so the real reading is altered on its way.
-  for (const [gauge, words] of [
-    ["eraset_disk_full", /Full\s*Adds are refused/],
-    ["eraset_disk_failing", /Failing\s*Writes are refused/],
+  for (const [gauge, words, cause] of [
+    ["eraset_disk_full", /Full\s*Adds are refused/, /^disk full3/],
+    ["eraset_disk_failing", /Failing\s*Writes are refused/, /^disk full or failing3/],
   ]) {
     await page.route("**/metrics", async (route) => {
       const text = await (await fetch(`${url}/metrics`)).text();
-      await route.fulfill({ body: text.replace(`\n${gauge} 0`, `\n${gauge} 1`) });
+      const errors = /^(eraset_errors_total{code="disk_failing"}) 0/m;
+      await route.fulfill({
+        body: text.replace(errors, "$1 3").replace(`\n${gauge} 0`, `\n${gauge} 1`),
+      });
     });
     await reads(page, "disk", words);
+    await reads(page, "errors", cause);
   }
   await page.unrouteAll({ behavior: "wait" });
 });
 
 test("a node shows its role, its term, and the loss of a peer and of the majority", async (t) => {
-  const names = ["a", "b", "c"];
-  const ports = await freePorts(names.length);
-  const peers = names.map((name, index) => `${name}=127.0.0.1:${ports[index]}`).join(",");
-  const nodes = await Promise.all(
-    names.map((name) =>
-      serve(t, [
-        "--node",
-        name,
-        "--peers",
-        peers,
-        "--data-dir",
-        temporaryDirectory(t),
-        "--workers",
-        "1",
-      ]),
-    ),
-  );
+  const nodes = await serveCluster(t);
   const { page } = await open(t, nodes[0].url);
   await reads(
     page,

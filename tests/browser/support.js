@@ -44,7 +44,7 @@ export function temporaryDirectory(t) {
  * @param {number} count
  * @returns {Promise<number[]>}
  */
-export async function freePorts(count) {
+async function freePorts(count) {
   const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
   await Promise.all(servers.map((server) => once(server, "listening")));
   const ports = servers.map((server) => server.address().port);
@@ -113,4 +113,29 @@ export async function eventually(what, condition) {
  */
 export function scrollsSideways(page) {
   return page.locator("html").evaluate((root) => root.scrollWidth > root.clientWidth);
+}
+
+/** @type {(page: Page, name: string) => import("playwright-core").Locator} */
+export const button = (page, name) => page.getByRole("button", { name, exact: true });
+
+/** @type {(page: Page, text: string | RegExp) => Promise<void>} */
+export const see = (page, text) => page.getByText(text).filter({ visible: true }).waitFor();
+
+/** @type {(page: Page, id: string, pattern: RegExp) => Promise<void>} */
+export const reads = (page, id, pattern) =>
+  page.locator(`#${id}`, { hasText: pattern }).waitFor({ state: "attached" });
+
+/**
+ * Starts the nodes `a`, `b` and `c` of a cluster.
+ * @param {TestContext} t
+ * @param {string[]} [flags]
+ */
+export async function serveCluster(t, flags = []) {
+  const names = ["a", "b", "c"];
+  const ports = await freePorts(names.length);
+  const peers = names.map((name, index) => `${name}=127.0.0.1:${ports[index]}`).join(",");
+  const common = ["--peers", peers, "--workers", "1", ...flags];
+  return Promise.all(
+    names.map((name) => serve(t, ["--node", name, "--data-dir", temporaryDirectory(t), ...common])),
+  );
 }
