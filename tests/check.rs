@@ -112,6 +112,15 @@ fn a_command_that_runs_in_two_halves_is_found() {
 }
 
 #[test]
+fn the_real_server_is_linearizable_with_long_values() {
+    let (server, address) = redis_server(&[]);
+    let flags = "--json --timeout 60s --value-size 300KB";
+    let report = check(&format!("redis://{address}"), flags).json(0);
+    assert_eq!(report["requests"]["answered"], 2000, "{report}");
+    check(&server.url, flags).assert_error(2, "redis://");
+}
+
+#[test]
 fn wrong_servers_are_rejected_with_a_short_proof() {
     let servers = [
         ("loses writes", faulty("PUT", 10, |_, _| Reply::new(201, json!({ "added": true })))),

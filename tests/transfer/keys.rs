@@ -10,8 +10,12 @@ fn put(server: &Server, keys: Value) {
     assert_eq!(reply.status, 200, "{}", reply.text);
 }
 
-/// Every key with its members, in a fixed order, and with times to live in whole hours.
 pub fn contents(server: &Server) -> Vec<Value> {
+    contents_of(server, 0)
+}
+
+/// Every key with its members, in a fixed order, and with times to live in whole hours.
+pub fn contents_of(server: &Server, database: usize) -> Vec<Value> {
     let tidy = |mut list: Value| {
         let mut entries = std::mem::take(list.as_array_mut().unwrap());
         for ttl in entries.iter_mut().filter_map(|entry| entry.get_mut("ttl_ms")) {
@@ -20,12 +24,11 @@ pub fn contents(server: &Server) -> Vec<Value> {
         entries.sort_by_cached_key(Value::to_string);
         entries
     };
-    let mut keys =
-        tidy(server.post("/v1/keys/list", &json!({"limit": 10_000})).json()["keys"].take());
+    let post = |route, body| server.post(&format!("/v1/keys/{route}?db={database}"), &body).json();
+    let mut keys = tidy(post("list", json!({"limit": 10_000}))["keys"].take());
     for key in keys.iter_mut().filter(|key| key["type"] == "set") {
         let field = if key.get("name").is_some() { "name" } else { "name_base64" };
-        let mut page =
-            server.post("/v1/keys/members", &json!({field: key[field], "limit": 10_000})).json();
+        let mut page = post("members", json!({field: key[field], "limit": 10_000}));
         key["members"] = tidy(page["members"].take()).into();
     }
     keys

@@ -1,6 +1,7 @@
 //! `eraset import` and `eraset export` against a running server.
 
 mod clear;
+mod databases;
 mod dry_run;
 mod keys;
 #[path = "../mock/mod.rs"]

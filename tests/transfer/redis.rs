@@ -7,11 +7,11 @@ use std::time::Duration;
 use eraset_client::resp::{self, Connection};
 use support::{Process, eventually};
 
-use super::keys::contents;
+use super::keys::{contents, contents_of};
 use super::*;
 
 /// Runs commands whose words have spaces between them.
-pub fn send(url: &str, commands: &[Vec<u8>]) {
+fn send(url: &str, commands: &[Vec<u8>]) {
     let commands = commands.iter().map(|line| line.split(|&byte| byte == b' ').collect());
     let commands: Vec<Vec<_>> = commands.collect();
     let replies = tokio::runtime::Runtime::new().unwrap().block_on(async {
@@ -35,6 +35,11 @@ fn commands() -> Vec<Vec<u8>> {
     many.map(String::into_bytes).chain(odd.map(Vec::from)).collect()
 }
 
+/// Commands with commas between them.
+pub fn script(text: &str) -> Vec<Vec<u8>> {
+    text.split(", ").map(Vec::from).collect()
+}
+
 /// An eraset that was given the commands itself.
 pub fn reference(commands: &[Vec<u8>]) -> (Server, String) {
     let server = Server::start(&["--redis-listen", "127.0.0.1:0"]);
@@ -53,7 +58,6 @@ fn members_keep_their_own_expiry_where_the_source_has_one() {
 
 #[test]
 fn every_collision_is_named_and_nothing_permanent_gains_an_expiry() {
-    let script = |text: &str| Vec::from_iter(text.split(", ").map(Vec::from));
     let many = (0..150).map(|n| format!("SET k{n} theirs").into_bytes());
     let ours = "SADD lasting a, SADD timed a, EXPIRE timed 5400, SADD brief a, EXPIRE brief 1800, SET typed v";
     let theirs = "SADD lasting b, EXPIRE lasting 1800, SADD timed b, SADD brief b, EXPIRE brief 9000, SADD typed m, SET fresh v";
@@ -116,9 +120,12 @@ fn a_real_redis_is_copied_and_what_is_left_behind_is_named() {
     assert_fails(&copy("", ""), 1, "REDISCLI_AUTH");
     assert_fails(&copy("", "wrong"), 1, "WRONGPASS");
     let output = copy("", "sesame");
-    for words in ["\"huge\" is rejected", "\"hash\" are not copied", "database 3"] {
+    for words in ["\"huge\" is rejected", "\"hash\" are not copied"] {
         assert_fails(&output, 1, words);
     }
     assert_eq!(contents(&server), contents(&reference(&commands()).0));
-    assert_eq!(stdout(copy("3", "sesame")), "1 added, 0 already present, 0 rejected\n");
+    assert_eq!(contents_of(&server, 3)[0]["name"], "elsewhere");
+    let output = copy("3", "sesame");
+    assert_fails(&output, 0, "database 0 has keys too");
+    assert_eq!(output.stdout, b"1 added, 0 already present, 0 rejected\n");
 }
