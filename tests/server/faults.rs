@@ -102,6 +102,23 @@ fn a_churn_that_cannot_start_changes_nothing() {
 }
 
 #[test]
+fn a_churn_takes_over_the_set_that_a_killed_one_left_unless_it_has_other_members() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = ["--faults", "--data-dir", folder.path().to_str().unwrap()];
+    let (plan, mine) = (json!({"keys": 1_000}), "/v1/sets/eraset-churn/members/churn-7");
+    let mut server = Server::start(&flags);
+    assert_eq!(server.post(CHURN, &plan).status, 201);
+    server.put(mine, "");
+    server.process.stop(Signal::KILL);
+
+    let server = Server::start(&flags);
+    server.post(CHURN, &plan).is_error(409, "conflict", &["has members"]);
+    server.delete(mine).is(200, json!({"removed": true}));
+    assert!(server.size("eraset-churn") >= 1_000);
+    assert_eq!(server.post(CHURN, &plan).status, 201);
+}
+
+#[test]
 fn shutdown_leaves_no_churn_in_the_data_directory() {
     let folder = tempfile::tempdir().unwrap();
     let flags = ["--faults", "--data-dir", folder.path().to_str().unwrap()];

@@ -138,3 +138,15 @@ fn the_largest_sets_can_be_listed_first() {
     server.get("/v1/sets?order=size&limit=2").is(200, json!({"sets": sets, "next": null}));
     server.get("/v1/sets?order=size&cursor=a").is_error(400, "bad_request", &["cursor"]);
 }
+
+#[test]
+fn a_set_tells_its_own_expiry_and_not_its_members() {
+    let server = Server::start(&[]);
+    server.put("/v1/sets/s/members/m?ttl=1h", "");
+    server.get("/v1/sets/s").is(200, json!({"name": "s", "size": 1}));
+    let set =
+        json!({"name": "s", "type": "set", "members": [{"member": "m"}], "ttl_ms": 7_200_000});
+    server.post("/v1/keys/put", &json!({"keys": [set]}));
+    let left = server.get("/v1/sets/s").json()["ttl_ms"].as_u64().unwrap();
+    assert!((3_600_001..=7_200_000).contains(&left), "{left}");
+}

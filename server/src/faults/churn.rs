@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use eraset_store::{IfPresent, Item, Session, Store};
+use eraset_store::{Entry, IfPresent, Item, Session, Store};
 use tokio::runtime::Handle;
 use tracing::info;
 
@@ -19,6 +19,7 @@ use crate::metrics::{Operation, OperationMeter};
 const SLICE: u64 = 256;
 /// How far the churn may run ahead of the disk, in members. Their marks take memory meanwhile.
 const MOST_UNSYNCED: u64 = 50_000;
+const PREFIX: &str = "churn-";
 const TICK: Duration = Duration::from_millis(10);
 
 #[derive(Clone)]
@@ -40,13 +41,14 @@ pub async fn start(
     let runtime = Handle::current();
     let started = jobs.start(1, plan, duration, move |plan, job| {
         let Plan { set, keys, rate } = plan;
-        if store.size(set) > 0 {
+        let mut session = store.session();
+        if !is_leftover(&mut session, set) {
             return Err(Code::Conflict.because(format_args!(
                 "set: {set:?} has members, and a churn drops its set when it ends"
             )));
         }
         info!(?set, keys, rate, ?duration, "starting a churn");
-        let session = store.session();
+        store.drop_set(set);
         let churn =
             Churn { plan, store: &store, session, meter, runtime, members: 0..0, synced: 0 };
         let outcome = churn.run(job);
@@ -55,6 +57,24 @@ pub async fn start(
         outcome
     });
     started.await?.ok_or_else(|| Code::Conflict.because("a churn is running already"))
+}
+
+/// Whether the set has nothing but a churn's members, which a crash or a change of leader leaves.
+fn is_leftover(session: &mut Session, set: &str) -> bool {
+    let is_churned = |entry: &Entry| {
+        let number = entry.member.strip_prefix(PREFIX).and_then(|digits| digits.parse().ok());
+        entry.value.is_none() && number.is_some_and(|number| entry.member == name(number))
+    };
+    let mut cursor = None;
+    loop {
+        match session.scan(set, cursor.as_ref(), SLICE as usize) {
+            Ok(page) if page.entries.iter().all(is_churned) => cursor = page.next,
+            _ => return false,
+        }
+        if cursor.is_none() {
+            return true;
+        }
+    }
 }
 
 struct Churn<'a> {
@@ -128,5 +148,9 @@ impl Churn<'_> {
 }
 
 fn names(first: u64, count: u64) -> Vec<String> {
-    (first..first + count).map(|number| format!("churn-{number:010}")).collect()
+    (first..first + count).map(name).collect()
+}
+
+fn name(number: u64) -> String {
+    format!("{PREFIX}{number:010}")
 }

@@ -16,7 +16,7 @@ use crate::state::Context;
 #[derive(Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 struct NewChurn {
-    /// A set without members. It is dropped when the churn ends.
+    /// A set without members, or one that a churn has left. It is dropped when the churn ends.
     #[schema(min_length = 1, max_length = 512)]
     set: String,
     /// The size of the set.

@@ -22,6 +22,16 @@ struct Set {
 }
 
 #[derive(Serialize, ToSchema)]
+struct SetWithExpiry {
+    #[serde(flatten)]
+    set: Set,
+    /// Milliseconds until the whole set expires, if it does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(nullable = false)]
+    ttl_ms: Option<u64>,
+}
+
+#[derive(Serialize, ToSchema)]
 struct SetPage {
     sets: Vec<Set>,
     /// The cursor of the next page, or null at the end.
@@ -99,17 +109,22 @@ impl From<&SetInfo> for Set {
     }
 }
 
-/// Count a set's members
+/// Count a set's members, and give its own expiry
 ///
 /// A set that was never written is empty.
 #[utoipa::path(
     get, path = "/v1/sets/{set}", tag = "sets", params(SetPath),
-    responses((status = 200, description = "The set", body = Set)),
+    responses((status = 200, description = "The set", body = SetWithExpiry)),
 )]
 pub async fn get_set(_: &Context, request: Request<'_>) -> Result {
     let SetPath { set } = SetPath::of(&request.head.uri)?;
-    let size = session::run(request.database, |keys| keys.size(set.as_bytes())).await?;
-    Ok(reply::ok(&Set::new(set.as_bytes(), size)))
+    let name = set.as_bytes();
+    let described = session::run(request.database, |keys| {
+        let (size, deadline) = (keys.size(name)?, keys.deadline(name).flatten());
+        let ttl_ms = deadline.map(|deadline| deadline.saturating_sub(keys.now()).max(1));
+        Ok(SetWithExpiry { set: Set::new(name, size), ttl_ms })
+    });
+    Ok(reply::ok(&described.await?))
 }
 
 /// Drop a set
