@@ -36,7 +36,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
     #[command(flatten)]
     Everyday(everyday::Command),
     Cluster(cluster::Args),
@@ -73,7 +73,7 @@ fn main() -> ExitCode {
     abort_on_panic();
     let mut failure = 1;
     let outcome = match parse().command {
-        Command::Serve(args) => serve::run(args),
+        Command::Serve(args) => serve::run(*args),
         Command::Everyday(command) => {
             failure = everyday::ERROR;
             everyday::run(command)

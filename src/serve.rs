@@ -1,6 +1,7 @@
 //! `eraset serve`
 
 mod cgroup;
+mod eviction;
 mod memory;
 mod node;
 
@@ -16,7 +17,7 @@ use anyhow::{Context, bail};
 use clap::builder::BoolishValueParser;
 use eraset_cluster::Node;
 use eraset_server::{Data, Starting};
-use eraset_store::{Shards, Store, Structure, limits};
+use eraset_store::{Eviction, Shards, Store, Structure, limits};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
@@ -71,6 +72,9 @@ pub struct Args {
     #[command(flatten)]
     memory: memory::Args,
 
+    #[command(flatten)]
+    eviction: eviction::Args,
+
     /// Drop a set only if the request repeats its name, as ?confirm=NAME
     #[arg(long, env = "ERASET_CONFIRM_DROPS", value_parser = BoolishValueParser::new())]
     confirm_drops: bool,
@@ -97,6 +101,11 @@ pub struct Args {
     #[arg(long, env = "ERASET_REQUEST_TIMEOUT", value_name = "DURATION", default_value = "30s")]
     #[arg(value_parser = args::span)]
     request_timeout: Duration,
+
+    /// Stop a Lua script that has run for this long, and undo its writes
+    #[arg(long, env = "ERASET_SCRIPT_TIMEOUT", value_name = "DURATION", default_value = "5s")]
+    #[arg(value_parser = args::span)]
+    script_timeout: Duration,
 
     /// Connections served at once, if the file limit allows; further ones wait
     #[arg(long, env = "ERASET_MAX_CONNECTIONS", value_name = "N", default_value = "10000")]
@@ -132,12 +141,13 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
         .init();
 
     let memory = args.memory.plan()?;
+    let eviction = args.eviction.policy(memory.store, args.databases)?;
     let config = args.server_config(memory)?;
     let node = args.node.config(args.data_dir.as_deref(), config.token.as_deref())?;
     eraset_server::survive_file_size_limit()?;
     let starting = Starting::bind(args.listen, config)
         .with_context(|| format!("cannot serve on {}", args.listen))?;
-    let Some(server) = starting.load(move || args.open(memory, node))? else {
+    let Some(server) = starting.load(move || args.open(memory, eviction, node))? else {
         return Ok(ExitCode::SUCCESS);
     };
     let mut addresses = format!("listening on http://{}\n", server.address());
@@ -176,6 +186,7 @@ impl Args {
         config.token = self.token_file.as_deref().map(args::read_token).transpose()?;
         config.allowed_hosts = self.allow_host.clone();
         config.request_timeout = self.request_timeout;
+        config.script_timeout = self.script_timeout;
         config.max_connections = self.max_connections;
         config.max_body_memory = memory.bodies;
         config.max_reply_memory = memory.replies;
@@ -188,6 +199,7 @@ impl Args {
     fn open(
         &self,
         memory: memory::Plan,
+        eviction: Option<Eviction>,
         node: Option<eraset_cluster::Config>,
     ) -> anyhow::Result<Data> {
         let mut config = eraset_store::Config::default();
@@ -196,6 +208,7 @@ impl Args {
         config.shards = self.shards;
         config.databases = self.databases;
         config.max_memory = memory.store;
+        config.eviction = eviction;
         config.data_dir = self.data_dir.clone().filter(|_| node.is_none());
         config.trim_memory = Some(allocator::trim);
         config.tuning.membarrier = !self.no_membarrier;

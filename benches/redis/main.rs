@@ -1,6 +1,7 @@
 //! The Redis protocol beside Valkey 9. Both servers keep their defaults. The first three rows run
 //! `redis-benchmark`.
 
+mod cache;
 mod pipeline;
 mod shapes;
 #[path = "../support/mod.rs"]
@@ -40,6 +41,8 @@ fn main() {
             ("append-long", shapes::append_long),
             ("unlock", shapes::unlock),
             ("limiter", shapes::limiter),
+            ("cache-hits", cache::hits),
+            ("cache-writes", cache::writes),
         ],
     );
 }

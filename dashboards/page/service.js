@@ -1,4 +1,4 @@
-// What an operator looks for first: memory against its cap, the disk, replication and errors.
+// What an operator looks for first: memory against its cap, hits, the disk, replication and errors.
 
 import { create, find, setChildren, setText, show } from "./dom.js";
 import { bytes, count, duration, latency, plural } from "./format.js";
@@ -31,6 +31,24 @@ function memory(now) {
     state: `${bytes(heldBytes)} of ${bytes(limitBytes)}`,
     health: isNearCap(now) ? "bad" : "good",
     lines: [parts, `${count(100 * share)}% of the cap is used. At 100%, adds are refused.`],
+  };
+}
+
+/**
+ * @param {Point} first
+ * @param {Point} now
+ * @returns {Tile}
+ */
+function cache({ cache: before }, { cache: { hits, misses, evictions } }) {
+  const recentHits = hits - before.hits;
+  const reads = recentHits + misses - before.misses;
+  return {
+    state: reads > 0 ? `${count((100 * recentHits) / reads)}% of reads hit` : "No reads lately",
+    health: "",
+    lines: [
+      `Hits: ${count(hits)}. Misses: ${count(misses)}.`,
+      `Keys evicted: ${count(evictions - before.evictions)} lately, ${count(evictions)} in all.`,
+    ],
   };
 }
 
@@ -139,6 +157,7 @@ export function showService(points, cluster, trouble) {
   showTile("held", memory(now));
   find("cap", HTMLMeterElement).value = now.limitBytes && now.heldBytes / now.limitBytes;
   show("cap", now.limitBytes > 0);
+  showTile("cache", cache(first, now));
   showTile("disk", disk(first, now));
   showTile("replication", replication(now, cluster));
   showErrors(points);

@@ -42,6 +42,11 @@ export function read(text, time) {
     heldBytes:
       sum("active_bytes") + sum("retired_bytes") + sum("pooled_bytes") + sum("index_bytes"),
     limitBytes: sum("memory_limit_bytes"),
+    cache: {
+      hits: sum("keyspace_hits_total"),
+      misses: sum("keyspace_misses_total"),
+      evictions: sum("evicted_keys_total"),
+    },
     errors: byLabel(samples, "eraset_errors_total", "code"),
     disk: {
       durable: sum("durable") === 1,

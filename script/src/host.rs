@@ -15,6 +15,12 @@ pub trait Host {
     /// have been taken since the last time, or are about to be.
     fn proceed(&mut self, steps: usize) -> Result<(), Stop>;
 
+    /// Asked before the script takes more memory than it has been granted. It starts with 1 MiB,
+    /// and gives nothing back until it ends.
+    fn grow(&mut self, _bytes: usize) -> Result<(), Stop> {
+        Ok(())
+    }
+
     /// Whether the script's user may run this command, or `None` if there is no such command.
     fn permits(&mut self, _words: &[&[u8]]) -> Option<bool> {
         None

@@ -18,15 +18,13 @@ pub struct Script {
 }
 
 /// What a first line such as `#!lua flags=no-writes` declares. Redis's other flags are accepted,
-/// and are about modes that eraset does not have.
+/// and ask for nothing that a script here lacks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Flags {
     /// There is a shebang. Such a script is taken to write, unless it says otherwise.
     pub declared: bool,
     /// `no-writes`: it may only read.
     pub no_writes: bool,
-    /// `allow-oom`: it may start though memory is full.
-    pub allow_oom: bool,
 }
 
 impl Script {
@@ -71,8 +69,7 @@ fn split_shebang(source: &[u8]) -> Result<(Flags, &[u8]), String> {
         for name in names.split(',').filter(|_| !names.is_empty()) {
             match name {
                 "no-writes" => flags.no_writes = true,
-                "allow-oom" => flags.allow_oom = true,
-                "allow-stale" | "no-cluster" | "allow-cross-slot-keys" => {}
+                "allow-oom" | "allow-stale" | "no-cluster" | "allow-cross-slot-keys" => {}
                 _ => return Err(format!("Unexpected flag in script shebang: {name:.128}")),
             }
         }

@@ -25,6 +25,8 @@ pub struct Config {
     pub allowed_origins: Vec<String>,
     /// The deadline for a request's head, and for a pause in its body or in reading its reply.
     pub request_timeout: Duration,
+    /// How long a script may run before it is stopped and undone.
+    pub script_timeout: Duration,
     /// Connections served at once. The process's file limit may lower it.
     pub max_connections: NonZero<usize>,
     /// Bytes of large request bodies held at once.
@@ -49,6 +51,7 @@ impl Default for Config {
             allowed_hosts: Vec::new(),
             allowed_origins: Vec::new(),
             request_timeout: Duration::from_secs(30),
+            script_timeout: Duration::from_secs(5),
             max_connections: const { NonZero::new(10_000).unwrap() },
             max_body_memory: 256 << 20,
             max_reply_memory: 256 << 20,

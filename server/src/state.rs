@@ -17,6 +17,7 @@ use crate::data::Data;
 use crate::error::{Code, Result};
 use crate::faults::Faults;
 use crate::metrics::{Metrics, OperationMeter};
+use crate::redis::Scripts;
 use crate::reply_budget::ReplyBudget;
 use crate::session;
 
@@ -29,6 +30,7 @@ pub struct Shared {
     pub bodies: Budget,
     pub replies: Arc<ReplyBudget>,
     pub faults: Faults,
+    pub scripts: Scripts,
     pub metrics: Metrics,
     pub started: Instant,
     /// Tells this run's cursors from those of an earlier one.
@@ -43,6 +45,7 @@ impl Shared {
             bodies: Budget::new(config.max_body_memory, config.request_timeout),
             replies: ReplyBudget::new(config.max_reply_memory, config.request_timeout),
             faults: Faults::default(),
+            scripts: Scripts::default(),
             metrics: Metrics::default(),
             started: Instant::now(),
             run_id: fastrand::u64(..),

@@ -18,6 +18,8 @@ pub struct Config {
     pub shards: Shards,
     /// A cap in bytes on active, retired and pooled nodes, and on the index.
     pub max_memory: Option<u64>,
+    /// Which keys make room at that cap. By default none do, and writes are refused.
+    pub eviction: Option<Eviction>,
     /// Where the sets are kept on disk. Without it, they live in memory only.
     pub data_dir: Option<PathBuf>,
     /// How many databases can be selected: 16 by default, and at most
@@ -37,11 +39,30 @@ impl Default for Config {
             structure: None,
             shards: Shards::Auto,
             max_memory: None,
+            eviction: None,
             data_dir: None,
             databases: 16,
             tuning: Tuning::default(),
             trim_memory: None,
         }
+    }
+}
+
+/// Which keys may be evicted. By default, any.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Eviction {
+    /// The databases that are caches, if not all are.
+    pub databases: Option<Vec<u32>>,
+    /// Whether a key is spared unless it has an expiry of its own.
+    pub only_expiring: bool,
+}
+
+impl Eviction {
+    /// Whether this database is a cache.
+    #[inline]
+    pub fn covers(&self, database: u32) -> bool {
+        self.databases.as_ref().is_none_or(|caches| caches.contains(&database))
     }
 }
 

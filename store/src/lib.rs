@@ -56,7 +56,7 @@ mod testing;
 pub mod theorem;
 
 pub use admission::Admission;
-pub use config::{Config, Shards, Structure};
+pub use config::{Config, Eviction, Shards, Structure};
 pub use cursor::{BadCursor, Cursor};
 pub use disk::DirectoryError;
 pub use eraset_schemes::{Profile, Robustness, Stats, Tuning};
@@ -64,7 +64,7 @@ pub use error::{Fault, OpenError, SyncError, WriteError};
 pub use item::{Entry, IfPresent, Item, Page};
 pub use session::Session;
 pub use stall::Stall;
-pub use store::Store;
+pub use store::{CacheStats, Store};
 pub use structure::{HarrisList, MichaelList, ScotList, SetStructure, Tree};
 
 /// The profile of every scheme that [`Config::scheme`] can name.

@@ -97,12 +97,18 @@ impl Session {
     ) -> Result<bool, WriteError> {
         let item = item.into();
         self.store.check_items(set, &[item])?;
-        let mut keys = self.keys();
-        let _admission = keys.reserve(Some(set.as_bytes()), [item.into()], Urgency::Growth)?;
-        keys.add_one(set.as_bytes(), item.into(), if_present).map_err(|error| match error {
-            keyspace::Error::Refused(refusal) => refusal,
-            _ => WriteError::Limit { field: "a set's name", limit: "other than a string's" },
-        })
+        let _admission = self.reserve(set.as_bytes(), &[item])?;
+        self.keys().add_one(set.as_bytes(), item.into(), if_present).map_err(refusal)
+    }
+
+    #[inline]
+    pub(crate) fn reserve(
+        &mut self,
+        set: &[u8],
+        items: &[Item<'_>],
+    ) -> Result<Admission, WriteError> {
+        let members = items.iter().map(|&item| item.into());
+        self.keys().reserve(Some(set), members, Urgency::Growth).map_err(refusal)
     }
 
     /// Removes `member`, and says whether it was there.
@@ -178,6 +184,13 @@ impl Session {
     /// Does a bounded slice of reclamation, and says whether there is more to do right now.
     pub fn flush(&mut self) -> bool {
         self.thread.flush()
+    }
+}
+
+fn refusal(error: keyspace::Error) -> WriteError {
+    match error {
+        keyspace::Error::Refused(refusal) => refusal,
+        _ => WriteError::Limit { field: "a set's name", limit: "other than a string's" },
     }
 }
 

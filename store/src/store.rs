@@ -13,8 +13,8 @@ use crate::journal::Need;
 use crate::keyspace::{self, Member, SetInfo};
 use crate::stream::{Stream, Synced};
 use crate::{
-    Admission, Config, Item, OpenError, Profile, Session, SetStructure, Shards, Stall, Stats,
-    Structure, SyncError, WriteError, limits,
+    Admission, Config, Eviction, Item, OpenError, Profile, Session, SetStructure, Shards, Stall,
+    Stats, Structure, SyncError, WriteError, limits,
 };
 
 /// Named sets of members. Clones share them, and the last one to be dropped frees them. Its methods
@@ -30,6 +30,18 @@ struct Inner {
     disk: Option<Disk>,
     engine: Arc<Engine>,
     shards: Shards,
+}
+
+/// Counts since a store was opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CacheStats {
+    /// Reads of a key that exists, whether or not it has the member that was asked for.
+    pub hits: u64,
+    /// Reads of a key that does not.
+    pub misses: u64,
+    /// Keys that were removed to make room.
+    pub evictions: u64,
 }
 
 impl Store {
@@ -130,6 +142,18 @@ impl Store {
         self.0.engine.nodes.stats()
     }
 
+    /// How many reads have found their key, and how many keys have been evicted.
+    pub fn cache_stats(&self) -> CacheStats {
+        let [misses, hits] = self.0.engine.hits.sum();
+        let evictions = self.0.engine.evictor.as_ref().map_or(0, |evictor| evictor.count());
+        CacheStats { hits, misses, evictions }
+    }
+
+    /// Which keys make room at the cap on memory, if any do.
+    pub fn eviction(&self) -> Option<&Eviction> {
+        self.0.engine.evictor.as_ref().map(|evictor| &evictor.policy)
+    }
+
     /// The memory outside nodes: each set's name and shard heads, and the expiry timers.
     pub fn index_bytes(&self) -> u64 {
         self.0.engine.index_bytes()
@@ -168,6 +192,9 @@ impl Store {
     pub fn admit(&self, set: &str, items: &[Item<'_>]) -> Result<Admission, WriteError> {
         self.check_items(set, items)?;
         let (engine, set) = (&self.0.engine, set.as_bytes());
+        if engine.evictor.is_some() {
+            return self.session().reserve(set, items);
+        }
         engine.reserve(Urgency::Growth, || {
             let header = if engine.size_of(set).is_none() { engine.cost_of_set(set) } else { 0 };
             header + engine.cost(items.iter().map(|&item| Member::from(item).outline()))

@@ -79,6 +79,20 @@ test("memory is shown against its cap, and refusals by their cause", async (t) =
   await reads(page, "errors", /bad_request1 lately, 1 in all/);
 });
 
+test("it shows hits, misses and evictions", async (t) => {
+  const { url } = await serve(t, ["--max-memory", "4MiB", "--evict", "all"]);
+  const { page } = await open(t, url);
+  await reads(page, "cache", /No reads lately/);
+
+  await add(url, "s", ["m"]);
+  for (const set of ["s", "s", "s", "none"]) await fetch(`${url}/v1/sets/${set}/members/m`);
+  await reads(page, "cache", /75% of reads hit\s*Hits: 3. Misses: 1./);
+
+  const value = "v".repeat(100_000);
+  for (let set = 0; set < 60; set++) await add(url, `s${set}`, [{ member: "m", value }]);
+  await reads(page, "cache", /Keys evicted: [1-9]\d lately, [1-9]\d in all/);
+});
+
 test("it shows the disk, or that there is none", async (t) => {
   const { page } = await open(t, (await serve(t)).url);
   await reads(page, "disk", /Not in use/);

@@ -67,7 +67,7 @@ fn keys_of_both_kinds_expire_unasked() {
 fn what_eraset_lacks_is_named() {
     let (_server, mut redis) = start(&[]);
     redis.script(
-        "EVAL x 0 => -ERR unknown command 'EVAL': eraset does not have Lua scripts
+        "FCALL x 0 => -ERR unknown command 'FCALL': eraset does not have functions
          lpush k v => -ERR unknown command 'lpush': eraset does not have lists
          HSET k f v => -ERR unknown command 'HSET': eraset does not have hashes
          ZADD k 1 m => -ERR unknown command 'ZADD': eraset does not have sorted sets

@@ -207,9 +207,9 @@ impl Pair {
     }
 }
 
-fn start_peer(peer: &Peer) -> (Process, Connection) {
+pub fn start_peer(program: &str) -> (Process, Connection) {
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    let mut command = Command::new(peer.program);
+    let mut command = Command::new(program);
     command.args(["--bind", "127.0.0.1", "--save", "", "--databases", "16"]);
     let process =
         Process::spawn(command.args(["--port", &address.port().to_string()]).stdout(Stdio::null()));
@@ -240,7 +240,7 @@ fn keys_are_specified_as_valkey_specifies_them() {
             .replace(" +variable_flags", "")
     }
 
-    let ((_server, mut ours), (_peer, mut theirs)) = (start(&[]), start_peer(&VALKEY));
+    let ((_server, mut ours), (_peer, mut theirs)) = (start(&[]), start_peer(VALKEY.program));
     let (mut compared, mut differences) = (0, Vec::new());
     for name in ours.run("COMMAND LIST").texts() {
         let described = [&mut ours, &mut theirs].map(|it| it.run(&format!("COMMAND INFO {name}")));
@@ -261,7 +261,7 @@ fn keys_are_specified_as_valkey_specifies_them() {
 /// Set `ERASET_DIFFERENTIAL_SEEDS` for a longer run.
 fn compare_with(peer: Peer) {
     let seeds = std::env::var("ERASET_DIFFERENTIAL_SEEDS").map_or(40, |n| n.parse().unwrap());
-    let ((_eraset, ours), (_peer, theirs)) = (start(&[]), start_peer(&peer));
+    let ((_eraset, ours), (_peer, theirs)) = (start(&[]), start_peer(peer.program));
     let mut pair = Pair { peer, ours, theirs, queued: Vec::new(), history: Vec::new() };
     let fixed = |line: &str| Vec::from_iter(line.split(' ').map(Vec::from));
     for seed in 0..seeds {

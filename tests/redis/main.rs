@@ -9,12 +9,14 @@ mod connections;
 mod databases;
 mod differential;
 mod durability;
+mod eviction;
 mod loading;
 #[cfg(target_os = "linux")]
 mod memory;
 mod programs;
 mod resp;
 mod sampling;
+mod scripts;
 mod transactions;
 
 use resp::Connection;

@@ -50,6 +50,20 @@ fn redis_py() {
 }
 
 #[test]
+#[ignore = "needs redis-py, limits and django-redis"]
+fn locks_limits_and_djangos_cache() {
+    let (server, _) = start(&[]);
+    run(Command::new("python3").arg(format!("{CLIENTS}/with_libraries.py")).arg(url(&server)), "");
+}
+
+#[test]
+#[ignore = "needs rate-limiter-flexible"]
+fn rate_limiter_flexible() {
+    let (server, _) = start(&[]);
+    run(Command::new("node").arg(format!("{CLIENTS}/with_limiter.js")).arg(url(&server)), "");
+}
+
+#[test]
 #[ignore = "needs ioredis and node-redis"]
 fn ioredis_and_node_redis() {
     let (server, _) = start(&[]);

@@ -103,7 +103,7 @@ impl Connection {
         let line = line.strip_suffix(b"\r\n").ok_or(io::ErrorKind::UnexpectedEof)?;
         let (marker, rest) = (char::from(line[0]), String::from_utf8_lossy(&line[1..]));
         Ok(match (marker, rest.parse::<usize>()) {
-            ('+' | '-' | ':', _) => Reply::Line(marker, rest.into_owned()),
+            ('+' | '-' | ':' | ',' | '#' | '(', _) => Reply::Line(marker, rest.into_owned()),
             ('_' | '$' | '*', Err(_)) => Reply::Null(marker),
             ('$' | '=', Ok(length)) => {
                 let mut bytes = vec![0; length + 2];

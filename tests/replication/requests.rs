@@ -104,3 +104,25 @@ fn every_scheme_leads_follows_and_rebuilds() {
         cluster.wait_until_identical();
     }
 }
+
+#[test]
+fn scripts_and_evictions_reach_the_followers_as_their_effects() {
+    let mut cluster = Cluster::plan(3, &[CALM, "--max-memory=4MiB", "--evict=0"]).started();
+    let old = cluster.leader();
+    let fill = "for i = 1, 10 do redis.call('SET', math.random(1e9), ('x'):rep(1e4)) end return 1";
+    let digest = eraset_script::Digest::of(fill.as_bytes());
+    for _ in 0..60 {
+        assert_eq!(redis(cluster.nodes[old].redis, &format!("EVAL \"{fill}\" 0")), ":1");
+    }
+    let size = redis(cluster.nodes[old].redis, "DBSIZE");
+    let evicted =
+        |cluster: &Cluster, node: usize| cluster[node].metric("eraset_evicted_keys_total");
+    assert!(evicted(&cluster, old) > 200.0);
+    cluster.wait_until_identical();
+    assert!(cluster.others(old).into_iter().all(|node| evicted(&cluster, node) == 0.0));
+
+    cluster.stop(old, rustix::process::Signal::TERM);
+    let new = cluster.nodes[cluster.leader()].redis;
+    eventually("the new leader has the same keys", || redis(new, "DBSIZE") == size);
+    assert!(redis(new, &format!("EVALSHA {digest} 0")).starts_with("-NOSCRIPT"));
+}

@@ -29,6 +29,10 @@ fn a_wrong_call_exits_2_and_says_what_would_work() {
     assert_refused(&["--scheme", "gc"], 2, &["ebr"]);
     assert_refused(&["--workers", "0"], 2, &["--workers"]);
     assert_refused(&["--max-memory", "lots"], 2, &["512MiB"]);
+    assert_refused(&["--evict", "1"], 2, &["--max-memory"]);
+    assert_refused(&["--evict", "lru"], 2, &["all", "1,2"]);
+    assert_refused(&["--evict", "1,16", "--max-memory", "1GiB"], 2, &["the last is 15"]);
+    assert_refused(&["--evict-only-expiring"], 2, &["needs --evict"]);
     assert_refused(&["--request-timeout", "0s"], 2, &["above zero"]);
     assert_refused(&["--allow-host", "https://a.example"], 2, &["without a scheme"]);
     assert_refused(&["--no-auth", "--token-file", "token"], 2, &["not both"]);

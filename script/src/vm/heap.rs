@@ -23,7 +23,7 @@ const ALIGNMENT: usize = 8;
 #[derive(Default)]
 pub struct Heap {
     used: Cell<usize>,
-    /// The value of `used` that this run may not pass.
+    /// The value of `used` that this run may not pass without asking.
     ceiling: Cell<Option<usize>>,
     has_large_block: Cell<bool>,
     main_thread: Cell<Option<NonNull<ffi::lua_State>>>,
@@ -36,16 +36,23 @@ impl Heap {
 
     /// Begins a run that may take this much more.
     pub fn allow(&self, bytes: usize) {
-        self.ceiling.set(Some(self.used().saturating_add(bytes)));
+        self.ceiling.set(Some(self.used() + bytes));
         self.has_large_block.set(false);
+    }
+
+    pub fn allow_more(&self, bytes: usize) {
+        self.ceiling.set(self.ceiling.get().map(|ceiling| ceiling + bytes));
     }
 
     pub fn used(&self) -> usize {
         self.used.get()
     }
 
-    pub fn has_room_for(&self, bytes: usize) -> bool {
-        self.ceiling.get().is_none_or(|ceiling| self.used().saturating_add(bytes) <= ceiling)
+    /// By how much the run would pass its ceiling with this much more.
+    pub fn shortfall(&self, bytes: usize) -> usize {
+        self.ceiling
+            .get()
+            .map_or(0, |ceiling| self.used().saturating_add(bytes).saturating_sub(ceiling))
     }
 
     pub fn has_large_block(&self) -> bool {

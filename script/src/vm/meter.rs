@@ -20,6 +20,9 @@ const INTERVAL: usize = 128;
 /// The instructions between two questions, once a single one may take long.
 const SHORT_INTERVAL: usize = 8;
 
+/// Memory is asked of the host in multiples of this. The first is free.
+const GRANT: usize = 1 << 20;
+
 #[derive(Clone, Copy)]
 enum Halt {
     Stopped,
@@ -33,6 +36,8 @@ pub struct Meter {
     pub is_in_lua: Cell<bool>,
     pub settings: RefCell<Settings>,
     memory_limit: usize,
+    /// How much of that this run has not been granted.
+    ungranted: Cell<usize>,
     /// Present within [`Self::serve`], but for while it is being called.
     host: Cell<Option<NonNull<dyn Host>>>,
     /// Steps of which the host has not been told.
@@ -47,6 +52,7 @@ impl Meter {
             is_in_lua: Cell::new(false),
             settings: RefCell::default(),
             memory_limit,
+            ungranted: Cell::new(0),
             host: Cell::new(None),
             steps: Cell::new(0),
             halt: Cell::new(None),
@@ -73,7 +79,8 @@ impl Meter {
         host: &mut dyn Host,
         run: impl FnOnce() -> Result<T>,
     ) -> std::result::Result<T, Error> {
-        self.heap.allow(self.memory_limit);
+        self.heap.allow(self.memory_limit.min(GRANT));
+        self.ungranted.set(self.memory_limit.saturating_sub(GRANT));
         self.settings.borrow_mut().reset();
         self.steps.set(0);
         // SAFETY: only the lifetime changes. The pointer is used only within `run`: each run sets
@@ -103,11 +110,26 @@ impl Meter {
     }
 
     /// Halts the run unless it has room for this much more.
+    #[inline]
     pub fn afford(&self, bytes: usize) -> Result<()> {
-        if !self.heap.has_room_for(bytes) {
-            self.halt.set(self.halt.get().or(Some(Halt::OutOfMemory)));
+        match self.heap.shortfall(bytes) {
+            0 => self.check(),
+            shortfall => self.grow(shortfall),
         }
-        self.check()
+    }
+
+    #[cold]
+    fn grow(&self, shortfall: usize) -> Result<()> {
+        self.check()?;
+        if shortfall > self.ungranted.get() {
+            self.halt.set(Some(Halt::OutOfMemory));
+            return Err(Raise::Halt);
+        }
+        let bytes = shortfall.next_multiple_of(GRANT).min(self.ungranted.get());
+        self.ask(|host| host.grow(bytes))?;
+        self.ungranted.set(self.ungranted.get() - bytes);
+        self.heap.allow_more(bytes);
+        Ok(())
     }
 
     pub fn ask<T>(

@@ -55,7 +55,7 @@ fn an_interpreter_does_not_keep_every_script_that_it_has_compiled() {
 fn a_shebang_gives_flags_and_keeps_the_numbers_of_lines() {
     let (mut lua, source) = (interpreter(), "#!lua flags=no-writes,no-cluster\nerror('here')");
     let digest = load(&mut lua, source, false);
-    let expected = Flags { declared: true, no_writes: true, allow_oom: false };
+    let expected = Flags { declared: true, no_writes: true };
     assert_eq!(lua.find(&digest).unwrap().flags(), expected);
     let reply = format!("-ERR user_script:2: here script: {digest}, on @user_script:2.");
     assert_eq!(run(&mut lua, source), reply);

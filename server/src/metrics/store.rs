@@ -17,7 +17,7 @@ fn info(store: &Store) -> MetricFamily {
 }
 
 pub fn families(store: &Store) -> Vec<MetricFamily> {
-    let stats = store.stats();
+    let (stats, cache) = (store.stats(), store.cache_stats());
     let cap = store.max_memory().unwrap_or(0);
     let gauges = [
         ("active_nodes", "Nodes allocated and not yet retired.", stats.active_nodes),
@@ -35,6 +35,9 @@ pub fn families(store: &Store) -> Vec<MetricFamily> {
         ("node_retirements_total", "Nodes retired.", stats.retirements),
         ("node_reclamations_total", "Nodes reclaimed.", stats.reclamations),
         ("restarts_total", "Operations sent back by the scheme or validation.", stats.restarts),
+        ("keyspace_hits_total", "Reads of a key that exists.", cache.hits),
+        ("keyspace_misses_total", "Reads of a key that does not.", cache.misses),
+        ("evicted_keys_total", "Keys evicted to make room.", cache.evictions),
     ];
     let gauges = gauges.map(|(name, help, value)| one_gauge(name, help, value));
     let counters = counters.map(|(name, help, value)| one_counter(name, help, value));

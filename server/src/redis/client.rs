@@ -10,7 +10,7 @@ use super::error::{Error, Result};
 use super::peer::{Conversation, Peer};
 use super::pending::Pending;
 use super::protocol::{Args, Reader, Version, Violation};
-use super::table::{Action, Command, Control, Flag};
+use super::table::{Action, Command, Control};
 use super::transaction::Transaction;
 use crate::error::Code;
 use crate::reply_budget::SMALL;
@@ -202,10 +202,10 @@ impl Client {
     #[inline]
     fn effects(&self, command: &Command) -> (bool, bool) {
         if !command.is_exec() {
-            return (command.needs_data(), command.is(Flag::Write));
+            return (command.needs_data(), command.may_write());
         }
         let runs = !self.transaction.is_spoiled;
-        (runs && self.transaction.has_data(), runs && self.transaction.has(Flag::Write))
+        (runs && self.transaction.has_data(), runs && self.transaction.may_write())
     }
 
     /// Refuses a command before it is run or queued, which dooms a transaction.

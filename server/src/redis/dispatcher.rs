@@ -1,4 +1,4 @@
-//! The one way to every command, whether it comes alone, in a pipeline or in a transaction.
+//! The one way to every command, whether it comes alone, in a pipeline, a transaction or a script.
 
 use eraset_store::keyspace::Keys;
 use smallvec::SmallVec;
@@ -53,17 +53,25 @@ fn call(
         keys.spend(args.len())?;
     }
     match command.action {
-        Action::Data(run) => {
-            let keys = keys.ok_or(Error::LOADING)?;
-            keys.select(client.peer.database)?;
-            run(&mut Call { keys, args, client })
-        }
+        Action::Data(run) => run(&mut data_call(client, args, keys)?),
+        Action::Script(run) => run(&mut data_call(client, args, keys)?, server),
         Action::Local(run) => {
             let Conversation { out, peer, watch, .. } = client;
             run(&mut Visit { args, out, peer, watch, server, keys })
         }
         Action::Parent | Action::Control(_) => unreachable!("the client deals with these"),
     }
+}
+
+#[inline]
+fn data_call<'a, 'store>(
+    client: &'a mut Conversation,
+    args: Args<'a>,
+    keys: Option<&'a mut Keys<'store>>,
+) -> Result<Call<'a, 'store>> {
+    let keys = keys.ok_or(Error::LOADING)?;
+    keys.select(client.peer.database)?;
+    Ok(Call { keys, args, client })
 }
 
 /// Runs the lookups of one member that `run` begins with, all in one call so that their cache misses
@@ -102,6 +110,8 @@ pub fn prefetch<'a>(peer: &Peer, run: impl Iterator<Item = Args<'a>>, keys: &mut
             match command.keys.first()?.first() {
                 1 if command.is(Flag::Member) => Some((args.get(1), args.get(2)?)),
                 1 => Some((None, args.get(1)?)),
+                // A script's first key, if it has any.
+                3 if args.get(2) != Some(b"0") => Some((None, args.get(3)?)),
                 _ => None,
             }
         }));

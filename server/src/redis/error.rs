@@ -48,6 +48,11 @@ impl Error {
     pub const NO_ROOM: Self =
         Self::fixed(Code::Busy, "TRYAGAIN unread replies have filled --max-reply-memory");
 
+    pub const NO_SCRIPT: Self =
+        Self::fixed(Code::NotFound, "NOSCRIPT No matching script. Please use EVAL.");
+    pub const NOT_BUSY: Self =
+        Self::fixed(Code::NotFound, "NOTBUSY No scripts in execution right now.");
+
     const fn fixed(code: Code, text: &'static str) -> Self {
         Self { code, text: Cow::Borrowed(text) }
     }
@@ -93,6 +98,16 @@ impl Error {
     /// This error, as the reason why the reply to a write is not given.
     pub fn after_write(self) -> Self {
         if self.invites_repeat() { self } else { Self::of(Code::OutcomeUnknown, self.text) }
+    }
+
+    /// Whether it is the server's refusal and not the command's, so that a transaction cannot go on.
+    pub fn undoes_transaction(&self) -> bool {
+        matches!(self.code, Code::MemoryFull | Code::DiskFailing | Code::NoLeader | Code::Busy)
+    }
+
+    /// This error, as the reason why a script was stopped.
+    pub fn undoing_script(self) -> Self {
+        Self { text: format!("{}; the script's writes were undone", self.text).into(), ..self }
     }
 
     /// This error, as the reason why a transaction was not run.

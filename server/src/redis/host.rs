@@ -65,6 +65,16 @@ impl Shared {
         LONGEST_REPLY.max(self.config.max_reply_memory as usize)
     }
 
+    /// What happens to a database's keys at the memory cap, in the nearest of Redis's words.
+    pub(super) fn eviction_policy(&self, database: u32) -> &'static str {
+        let eviction = self.data.get().and_then(|data| data.store.eviction());
+        match eviction.filter(|eviction| eviction.covers(database)) {
+            Some(eviction) if eviction.only_expiring => "volatile-lru",
+            Some(_) => "allkeys-lru",
+            None => "noeviction",
+        }
+    }
+
     /// Whether an acknowledged write is on a disk.
     pub(super) fn is_durable(&self) -> Option<bool> {
         self.data.get().map(|data| data.store.is_durable() || data.node.is_some())

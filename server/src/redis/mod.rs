@@ -1,9 +1,9 @@
 //! The Redis protocol.
 //!
 //! A [`connection`] moves bytes and keeps deadlines. Its [`client`] takes the commands that the
-//! [`protocol`] has found, without ever waiting, and says why it has stopped. Every command, alone or
-//! in a [`transaction`], passes the [`dispatcher`], which reads its row of the [`table`] and calls a
-//! function in [`commands`]. That calls the store, and writes to the [`sink`].
+//! [`protocol`] has found, without ever waiting, and says why it has stopped. Every command, alone, in
+//! a [`transaction`] or in a [`script`], passes the [`dispatcher`], which reads its row of the
+//! [`table`] and calls a function in [`commands`]. That calls the store, and writes to the [`sink`].
 
 mod call;
 mod client;
@@ -16,6 +16,7 @@ mod outbox;
 mod peer;
 mod pending;
 mod protocol;
+mod script;
 mod sink;
 mod table;
 mod tally;
@@ -25,6 +26,7 @@ use std::rc::Rc;
 
 pub use self::connection::serve;
 pub use self::host::Host;
+pub use self::script::Scripts;
 use crate::state::Context;
 
 /// What one worker passes to [`serve`].

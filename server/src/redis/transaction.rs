@@ -7,7 +7,7 @@ use super::error::{Error, Result};
 use super::peer::Conversation;
 use super::protocol::{Args, Recording};
 use super::table::{Command, Flag};
-use crate::error::Code;
+
 use crate::state::Shared;
 
 /// What a connection keeps room for between transactions.
@@ -47,8 +47,8 @@ impl Transaction {
         self.commands.iter().any(|command| command.needs_data())
     }
 
-    pub fn has(&self, flag: Flag) -> bool {
-        self.commands.iter().any(|command| command.is(flag))
+    pub fn may_write(&self) -> bool {
+        self.commands.iter().any(|command| command.may_write())
     }
 
     fn queued(&self) -> impl Iterator<Item = (&'static Command, Args<'_>)> + Clone {
@@ -59,7 +59,7 @@ impl Transaction {
     /// does not stop the others. But if memory or the disk refuses one, all are undone.
     pub fn run(&self, server: &Shared, client: &mut Conversation, keys: &mut Keys) -> Result {
         keys.spend(self.words.len())?;
-        let intent = if self.has(Flag::Write) { Intent::Write } else { Intent::Read };
+        let intent = if self.may_write() { Intent::Write } else { Intent::Read };
         // Keys after a `SELECT` are locked as they are met.
         let database = client.peer.database;
         let names = self.queued().flat_map(|(command, args)| command.keys_in(args));
@@ -102,14 +102,7 @@ fn run_queued(
     });
     keys.spend(0)?;
     match outcome {
-        Err(error)
-            if matches!(
-                error.code,
-                Code::MemoryFull | Code::DiskFailing | Code::NoLeader | Code::Busy
-            ) =>
-        {
-            return Err(error);
-        }
+        Err(error) if error.undoes_transaction() => return Err(error),
         Err(error) => {
             client.out.bytes.truncate(start);
             client.refuse(&error);

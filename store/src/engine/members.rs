@@ -63,6 +63,9 @@ impl Worker<'_> {
     ) -> Change {
         let change = self.change(set, key, value, decide);
         self.count(set, change.growth);
+        if change.growth > 0 || change.growth == 0 && change.before.is_some() {
+            self.record_write(set, key, change.growth > 0);
+        }
         change
     }
 
@@ -172,6 +175,7 @@ impl Worker<'_> {
             transaction.undo.stage(transaction.undo.end(), key.member(), &[]);
         }
         self.note(set, key, update, Was::Edited(old));
+        self.record_write(set, key, false);
         self.follow_up(set, key, old.deadline, deadline);
         true
     }

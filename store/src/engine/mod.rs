@@ -7,9 +7,11 @@ mod catalog;
 mod choose;
 mod clock;
 mod databases;
+mod eviction;
 #[allow(unsafe_code)]
 mod filter;
 mod gate;
+mod hits;
 mod lookups;
 mod maintenance;
 #[allow(unsafe_code)]
@@ -41,8 +43,10 @@ pub(crate) use attempt::Blocked;
 pub(crate) use catalog::{Catalog, Keyspace, Named, SLOTS};
 pub(crate) use choose::{Choose, build};
 pub(crate) use clock::{Clock, Deadline, Moment};
+use eviction::Evictor;
 use gate::Participant;
 pub(crate) use gate::{Gate, SharedGuard};
+use hits::Hits;
 pub(crate) use lookups::{SLICE, Slice};
 pub(crate) use maintenance::Maintenance;
 pub(crate) use names::Name;
@@ -74,6 +78,8 @@ pub(crate) struct Engine {
     pub rollbacks: Rollbacks,
     pub clock: Clock,
     pub budget: Option<Arc<Budget>>,
+    pub evictor: Option<Evictor>,
+    pub hits: Hits,
     /// How many databases can be selected.
     pub databases: u32,
     /// Tells this store's cursors from another's.
@@ -104,6 +110,12 @@ impl Engine {
         let nodes = new_nodes(config.tuning.clone(), catalog.clone())?;
         catalog.open(catalog.new_keyspace(KeyspaceId::default(), nodes.new_heads()));
         let gate = Gate::new(nodes.fences());
+        let evictor = config
+            .eviction
+            .clone()
+            .zip(config.max_memory)
+            .map(|(policy, cap)| Evictor::new(policy, cap));
+        catalog.add_bytes(evictor.as_ref().map_or(0, Evictor::bytes));
         Ok(Arc::new(Self {
             inspector: Mutex::new(gate.join()),
             gate,
@@ -113,6 +125,8 @@ impl Engine {
             rollbacks: Rollbacks::default(),
             clock: Clock::default(),
             budget: config.max_memory.map(Budget::new),
+            evictor,
+            hits: Hits::default(),
             databases: config.databases.clamp(1, SLOTS),
             identity,
             timers: Timers::default(),
@@ -179,7 +193,8 @@ impl Engine {
         Set::footprint(name) + (self.initial_shards - 1) * self.nodes.head_bytes()
     }
 
-    /// Sets aside the bytes that are `needed`, if there is a cap.
+    /// Sets aside the bytes that are `needed`, if there is a cap. Unlike [`Worker::reserve`], it
+    /// evicts nothing.
     #[inline]
     pub fn reserve(
         &self,

@@ -139,6 +139,8 @@ impl<'t> Worker<'t> {
     /// Nothing has its name.
     pub fn name_draft(&mut self, guard: &SharedGuard, set: &Arc<Set>) {
         set.lower(Flag::Draft);
+        let name = self.name_of(guard, set);
+        self.record_use(name, true);
         self.attach(guard, set);
         self.remember(|| Undo::Created(set.clone()));
     }
@@ -240,7 +242,7 @@ impl<'t> Worker<'t> {
     pub(super) fn try_drop_set(
         &mut self,
         set: &Arc<Set>,
-        should: impl FnOnce(&Self) -> bool,
+        should: impl FnOnce(&mut Self) -> bool,
     ) -> Result<bool, Blocked> {
         let guard = self.enter();
         let name = self.name_of(&guard, set);

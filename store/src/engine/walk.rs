@@ -5,6 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 use std::{iter, mem};
 
+use super::gate::SharedGuard;
 use super::lookups::{SLICE, Slice};
 use super::set::Set;
 use super::worker::Worker;
@@ -16,6 +17,10 @@ const SLICE_SHARDS: u64 = 8192;
 /// How many expired members a search for a live one removes. It only skims the rest, or in a
 /// replicated store takes them for alive until the janitor has come.
 const MOST_REMOVALS: usize = 512;
+
+/// How many members stand for all in an estimate of a set's memory.
+const SAMPLE: u64 = 64;
+const SAMPLE_BYTES: u64 = 1 << 20;
 
 impl Reach {
     /// To the end of the set.
@@ -102,6 +107,19 @@ impl Worker<'_> {
         self.walk(set, Key::start_of(0), Reach::all(with_value), |worker, node| {
             if worker.is_alive(set, node) { visit(worker, node) } else { Continue(()) }
         })
+    }
+
+    /// About how many bytes a set takes.
+    pub fn memory_of(&mut self, guard: &SharedGuard, set: &Arc<Set>) -> u64 {
+        let (mut bytes, mut sampled) = (0, 0);
+        self.each(set, true, |worker, node| {
+            bytes += worker.engine.nodes.footprint(node.member.len(), node.content());
+            sampled += 1;
+            if sampled < SAMPLE && bytes < SAMPLE_BYTES { Continue(()) } else { Break(()) }
+        });
+        Set::footprint(set.name(guard))
+            + set.index_bytes(guard)
+            + bytes * set.size() / sampled.max(1)
     }
 
     /// Whether the set has no member, or only expired ones.

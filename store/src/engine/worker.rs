@@ -1,6 +1,7 @@
 //! One thread's side of the engine.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
+use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,6 +11,7 @@ use super::Engine;
 use super::attempt::Attempt;
 use super::clock::Moment;
 use super::gate::{ExclusiveGuard, Participant, SharedGuard};
+use super::hits::HitCounter;
 use super::names::LastName;
 use super::transaction::Transaction;
 use crate::lock::{Intent, Locker};
@@ -20,6 +22,8 @@ pub(crate) struct Thread {
     pub local: Local,
     participant: Participant,
     locker: Locker,
+    /// For work beside a transaction.
+    second_locker: OnceCell<Locker>,
     clock_reading: Cell<Option<u64>>,
     pub engine: Arc<Engine>,
 }
@@ -47,6 +51,7 @@ pub(crate) struct Local {
     /// Picks its stripes.
     pub(super) number: usize,
     pub(super) last_name: LastName,
+    pub(super) hits: HitCounter,
     /// Buffers for nodes, kept to spare their allocation.
     pub(super) spare: Vec<Copied>,
 }
@@ -57,6 +62,7 @@ pub(crate) struct Worker<'t> {
     pub moment: Moment<'t>,
     pub local: &'t mut Local,
     pub locker: &'t Locker,
+    second_locker: &'t OnceCell<Locker>,
     participant: &'t Participant,
 }
 
@@ -72,10 +78,12 @@ impl Thread {
                 transaction: Transaction::default(),
                 number: THREADS.fetch_add(1, Relaxed),
                 last_name: LastName::default(),
+                hits: engine.hits.counter(),
                 spare: Vec::new(),
             },
             participant: engine.gate.join(),
             locker: Locker::new(&engine.locks),
+            second_locker: OnceCell::new(),
             clock_reading: Cell::new(None),
             engine: engine.clone(),
         }
@@ -83,12 +91,13 @@ impl Thread {
 
     #[inline]
     pub fn worker(&mut self) -> Worker<'_> {
-        let Self { local, participant, locker, clock_reading, engine } = self;
+        let Self { local, participant, locker, second_locker, clock_reading, engine } = self;
         Worker {
             engine,
             moment: Moment::new(&engine.clock, clock_reading),
             local,
             locker,
+            second_locker,
             participant,
         }
     }
@@ -124,6 +133,26 @@ impl<'t> Worker<'t> {
 
     pub(super) fn try_exclusive(&self, patience: Duration) -> Option<ExclusiveGuard<'t>> {
         self.participant.try_exclusive(patience)
+    }
+
+    /// Runs `work` as if another thread did, so that it is no part of any transaction under way,
+    /// and finds that one's keys locked.
+    pub(super) fn outside_transaction(&mut self, work: impl FnOnce(&mut Worker)) {
+        if !self.is_in_transaction() {
+            return work(self);
+        }
+        let (engine, reading) = (self.engine, Cell::new(None));
+        let mode = mem::replace(&mut self.local.mode, Mode::Shared);
+        let transaction = mem::take(&mut self.local.transaction);
+        let attempt = mem::take(&mut self.local.attempt);
+        work(&mut Worker {
+            moment: Moment::new(&engine.clock, &reading),
+            local: self.local,
+            locker: self.second_locker.get_or_init(|| Locker::new(&engine.locks)),
+            ..*self
+        });
+        (self.local.mode, self.local.transaction, self.local.attempt) =
+            (mode, transaction, attempt);
     }
 
     /// Lends `work` a buffer for a node.

@@ -1,6 +1,5 @@
 //! Whole keys, of either kind.
 
-use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 use super::types::check_name;
@@ -11,10 +10,6 @@ use crate::admission::Urgency;
 use crate::engine::{Deadline, Name, Set, SharedGuard};
 use crate::journal::Need;
 use crate::structure::{Content, Edit, Step};
-
-/// How many members stand for all in an estimate of a set's memory.
-const SAMPLE: u64 = 64;
-const SAMPLE_BYTES: u64 = 1 << 20;
 
 /// What a key holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,14 +54,19 @@ enum Occupant {
 impl Keys<'_> {
     /// What the key holds, if it exists. A set exists while it has members.
     pub fn kind(&mut self, name: &[u8]) -> Option<Kind> {
-        let name = self.name(name);
-        self.look_at(name).ok()?.map(|(kind, _)| kind)
+        self.read_header(name).map(|(kind, _)| kind)
     }
 
     /// If the key exists, its own deadline, in milliseconds since 1970.
     pub fn deadline(&mut self, name: &[u8]) -> Option<Option<u64>> {
+        self.read_header(name).map(|(_, deadline)| deadline.map(Deadline::get))
+    }
+
+    fn read_header(&mut self, name: &[u8]) -> Option<(Kind, Option<Deadline>)> {
         let name = self.name(name);
-        self.look_at(name).ok()?.map(|(_, deadline)| deadline.map(Deadline::get))
+        let found = self.look_at(name).ok()?;
+        self.worker.record_reads(name, found.is_some(), 1);
+        found
     }
 
     pub(super) fn look_at(&mut self, name: Name) -> Result<Option<(Kind, Option<Deadline>)>> {
@@ -278,9 +278,7 @@ impl Keys<'_> {
         let (engine, key) = (self.worker.engine, self.name(name));
         let bytes = self.lock_keys(&[key], Intent::Read, &mut |keys, guard| {
             Ok(keys.occupant(guard, key)?.map(|occupant| match occupant {
-                Occupant::Set(set) => {
-                    Set::footprint(name) + set.index_bytes(guard) + keys.member_bytes(&set)
-                }
+                Occupant::Set(set) => keys.worker.memory_of(guard, &set),
                 Occupant::String(Held { value, deadline, .. }) => {
                     let deadline = deadline.and_then(Deadline::new);
                     engine
@@ -290,15 +288,5 @@ impl Keys<'_> {
             }))
         });
         bytes.ok()?
-    }
-
-    fn member_bytes(&mut self, set: &Arc<Set>) -> u64 {
-        let (mut bytes, mut sampled) = (0, 0);
-        self.worker.each(set, true, |worker, node| {
-            bytes += worker.engine.nodes.footprint(node.member.len(), node.content());
-            sampled += 1;
-            if sampled < SAMPLE && bytes < SAMPLE_BYTES { Continue(()) } else { Break(()) }
-        });
-        bytes * set.size() / sampled.max(1)
     }
 }

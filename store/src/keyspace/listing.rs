@@ -79,6 +79,7 @@ impl Keys<'_> {
         let store = self.worker.engine.identity;
         let set = self.find_set(guard, name)?.filter(|set| !set.is_spent(self.worker.moment));
         let Some(set) = set else { return Ok(Listing::default()) };
+        self.worker.record_use(name, false);
         let first = cursor.map_or(Key::start_of(0), |at| Key::new(at.order, &at.member));
         let reach = Reach::slice(&set, first.order(), true);
         let (mut entries, mut bytes, mut expired) = (Vec::new(), 0, 0);
@@ -114,7 +115,9 @@ impl Keys<'_> {
     ) -> Result<(u64, Vec<Vec<u8>>)> {
         let name = self.name(set);
         self.lock_keys(&[name], Intent::Read, &mut |keys, guard| {
-            let Some((set, first)) = keys.find_set(guard, name)?.zip(order_at(cursor)) else {
+            let set = keys.find_set(guard, name)?;
+            keys.worker.record_reads(name, set.is_some(), 1);
+            let Some((set, first)) = set.zip(order_at(cursor)) else {
                 return Ok((0, Vec::new()));
             };
             let mut count = if set.has_at_most(WHOLE) { count.max(WHOLE as usize) } else { count };

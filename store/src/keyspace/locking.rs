@@ -85,6 +85,16 @@ impl<'s> Keys<'s> {
         Ok(self.worker.spend(steps)?)
     }
 
+    /// Whether the work under way is long, and so may take its time.
+    pub fn is_long(&self) -> bool {
+        self.worker.local.attempt.is_long()
+    }
+
+    /// Fails with [`Error::Blocked`] unless it is, so that it is run again as long work.
+    pub fn become_long(&mut self) -> Result<()> {
+        Ok(self.worker.become_long()?)
+    }
+
     /// Runs `work` once, with the whole store locked and nothing to undo.
     pub(crate) fn on_store<R>(&mut self, work: impl FnOnce(&mut Self) -> R) -> R {
         self.worker.engine.journal.wait_for_room(PATIENCE);
@@ -287,6 +297,7 @@ struct Open<'k, 's>(&'k mut Keys<'s>);
 impl Drop for Open<'_, '_> {
     #[inline]
     fn drop(&mut self) {
+        self.0.worker.settle_reads();
         self.0.worker.commit();
         if thread::panicking() {
             self.0.worker.local.attempt.finish();

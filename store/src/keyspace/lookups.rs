@@ -15,19 +15,28 @@ impl Keys<'_> {
     #[inline]
     pub fn contains(&mut self, set: &[u8], member: &[u8]) -> Result<bool> {
         let (name, key) = (self.name(set), self.worker.engine.key(member));
-        self.read_key(name, |keys, guard| {
-            Ok(keys
-                .find_set(guard, name)?
-                .is_some_and(|set| keys.worker.lookup(&set, key).is_some()))
-        })
+        Ok(self.read_set(name, 1, |keys, set| keys.worker.lookup(set, key))?.flatten().is_some())
     }
 
     /// What `member` holds, if it is in `set`.
     pub fn get(&mut self, set: &[u8], member: &[u8]) -> Result<Option<Held>> {
         let (name, key) = (self.name(set), self.worker.engine.key(member));
-        self.read_key(name, |keys, guard| {
-            Ok(keys.find_set(guard, name)?.and_then(|set| keys.held(&set, key)))
-        })
+        Ok(self.read_set(name, 1, |keys, set| keys.held(set, key))?.flatten())
+    }
+
+    /// Reads so many members of a set, if there is one.
+    #[inline]
+    fn read_set<R>(
+        &mut self,
+        name: Name,
+        members: usize,
+        read: impl Fn(&mut Self, &Arc<Set>) -> R,
+    ) -> Result<Option<R>> {
+        let found = self.read_key(name, |keys, guard| {
+            Ok(keys.find_set(guard, name)?.map(|set| read(keys, &set)))
+        })?;
+        self.worker.record_reads(name, found.is_some(), members);
+        Ok(found)
     }
 
     pub(super) fn held(&mut self, set: &Arc<Set>, key: Key) -> Option<Held> {
@@ -43,7 +52,9 @@ impl Keys<'_> {
     pub fn size(&mut self, set: &[u8]) -> Result<u64> {
         let name = self.name(set);
         self.lock_keys(&[name], Intent::Read, &mut |keys, guard| {
-            Ok(keys.find_set(guard, name)?.map_or(0, |set| keys.size_of(&set)))
+            let size = keys.find_set(guard, name)?.map_or(0, |set| keys.size_of(&set));
+            keys.worker.record_reads(name, size > 0, 1);
+            Ok(size)
         })
     }
 
@@ -82,12 +93,10 @@ impl Keys<'_> {
     ) -> Result<()> {
         self.spend(keys.len())?;
         let name = self.name(set);
-        let present = self.read_key(name, |this, guard| {
-            Ok(match this.find_set(guard, name)? {
-                Some(set) => this.worker.lookup_all(keys.iter().map(|&key| (&*set, key))),
-                None => [false; SLICE],
-            })
+        let present = self.read_set(name, keys.len(), |this, set| {
+            this.worker.lookup_all(keys.iter().map(|&key| (set, key)))
         })?;
+        let present = present.unwrap_or([false; SLICE]);
         present[..keys.len()].iter().copied().for_each(answer);
         Ok(())
     }
@@ -137,10 +146,14 @@ impl Keys<'_> {
                 Some(_) => Ok(present.next() == Some(true)),
                 None => this.confirm_no_set(&guard, name(key)).map(|()| false),
             }));
+            sets
         });
         let valid =
             names.iter().zip(versions).take_while(|&(key, at)| locks.validate(name(key).id(), at));
-        let answered = outcome.map_or(0, |()| valid.count());
+        let answered = outcome.as_ref().map_or(0, |_| valid.count());
+        for (set, key) in outcome.iter().flatten().zip(names).take(answered) {
+            self.worker.record_reads(name(key), set.is_some(), 1);
+        }
         results.truncate(start + answered);
         answered
     }
@@ -159,6 +172,7 @@ impl Keys<'_> {
         for (set, member) in wanted.take(SLICE) {
             let name = self.name(set.unwrap_or(member));
             engine.locks.prefetch(name.id());
+            self.worker.prefetch_use(name);
             if set.is_some() {
                 names.push(name.key);
                 members.push(engine.key(member));

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::types::check_name;
-use super::{Condition, Error, Intent, Keys, Kind, Member, Outcome, Result, Write};
+use super::{Condition, Error, Intent, Keys, Kind, Member, Outcome, Result, Write, price};
 use crate::admission::Urgency;
 use crate::engine::{Moment, Name, Named, SLICE, Set, SharedGuard};
 use crate::journal::Need;
@@ -27,7 +27,7 @@ impl Keys<'_> {
     /// Without a `set`, `name` is a string's.
     #[inline]
     pub(super) fn admit_write(
-        &self,
+        &mut self,
         set: Option<&[u8]>,
         name: &[u8],
         write: &Write,
@@ -35,7 +35,7 @@ impl Keys<'_> {
         let Some((member, urgency)) = write.demand(name) else { return Ok(Admission::UNCAPPED) };
         check_name(set.unwrap_or(name))?;
         member.check()?;
-        Ok(self.reserve(set.filter(|_| write.may_add()), [member], urgency)?)
+        self.reserve(set.filter(|_| write.may_add()), [member], urgency)
     }
 
     /// The set of that name, which is made if there is none.
@@ -43,7 +43,10 @@ impl Keys<'_> {
     fn set_to_add_to<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Named<'g>> {
         match self.worker.find(guard, name)? {
             // A set's own deadline goes with its last member.
-            Some(set) if set.deadline().is_none() || !self.worker.is_empty(&set) => Ok(set),
+            Some(set) if set.deadline().is_none() || !self.worker.is_empty(&set) => {
+                self.worker.record_use(name, false);
+                Ok(set)
+            }
             _ => self.new_set(guard, name),
         }
     }
@@ -58,21 +61,34 @@ impl Keys<'_> {
     }
 
     /// Checks `members` against the limits, the disk and the memory cap, for
-    /// [`add_batch`](Self::add_batch).
+    /// [`add_batch`](Self::add_batch). It evicts nothing.
     #[inline]
     pub fn admit(&self, set: &[u8], members: &[Member]) -> Result<Admission> {
-        check_name(set)?;
-        members.iter().try_for_each(Member::check)?;
-        self.check(Need::Add)?;
-        Ok(self.reserve(Some(set), members.iter().copied(), Urgency::Growth)?)
+        self.check_batch(set, members)?;
+        let needed = || price(&self.worker, self.database, Some(set), members.iter().copied());
+        Ok(self.worker.engine.reserve(Urgency::Growth, needed)?)
     }
 
-    /// The same for a key that must be of this kind, or absent. A string is its own one member.
+    /// The same, but it makes room if the store [evicts](crate::Eviction).
+    #[inline]
+    pub fn make_room_for(&mut self, set: &[u8], members: &[Member]) -> Result<Admission> {
+        self.check_batch(set, members)?;
+        self.reserve(Some(set), members.iter().copied(), Urgency::Growth)
+    }
+
+    #[inline]
+    fn check_batch(&self, set: &[u8], members: &[Member]) -> Result<()> {
+        check_name(set)?;
+        members.iter().try_for_each(Member::check)?;
+        self.check(Need::Add)
+    }
+
+    /// Makes room for a key that must be of this kind, or absent. A string is its own one member.
     pub fn admit_as(&mut self, kind: Kind, name: &[u8], members: &[Member]) -> Result<Admission> {
         let key = self.name(name);
         match self.look_at(key)? {
             Some((other, _)) if other != kind => Err(Error::WrongType),
-            _ => self.admit(name, members),
+            _ => self.make_room_for(name, members),
         }
     }
 

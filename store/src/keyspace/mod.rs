@@ -90,22 +90,16 @@ impl<'s> Keys<'s> {
         Ok(self.worker.engine.journal.check(need).map_err(WriteError::Disk)?)
     }
 
-    /// Sets memory aside for `members`, and for their `set` if it is new.
+    /// Sets memory aside for `members`, and for their `set` if it is new. It may evict.
     #[inline]
     pub(crate) fn reserve<'m>(
-        &self,
+        &mut self,
         set: Option<&[u8]>,
         members: impl IntoIterator<Item = Member<'m>>,
         urgency: Urgency,
-    ) -> std::result::Result<Admission, WriteError> {
-        let engine = self.worker.engine;
-        engine.reserve(urgency, || {
-            let guard = self.worker.enter();
-            let keyspace = self.worker.keyspace(&guard, self.database);
-            let new_set = set.filter(|name| keyspace.find(&guard, engine.key(name)).is_none());
-            engine.cost(members.into_iter().map(Member::outline))
-                + new_set.map_or(0, |it| engine.cost_of_set(it))
-        })
+    ) -> Result<Admission> {
+        let database = self.database;
+        self.worker.reserve(urgency, |worker| price(worker, database, set, members))
     }
 
     /// The set of that name, which may be empty.
@@ -146,4 +140,18 @@ impl<'s> Keys<'s> {
         }
         Ok(Some(set))
     }
+}
+
+/// How many more bytes the store would hold with `members`, and with their `set` if it is new.
+fn price<'m>(
+    worker: &Worker,
+    database: u32,
+    set: Option<&[u8]>,
+    members: impl IntoIterator<Item = Member<'m>>,
+) -> u64 {
+    let (engine, guard) = (worker.engine, worker.enter());
+    let keyspace = worker.keyspace(&guard, database);
+    let new_set = set.filter(|name| keyspace.find(&guard, engine.key(name)).is_none());
+    engine.cost(members.into_iter().map(Member::outline))
+        + new_set.map_or(0, |it| engine.cost_of_set(it))
 }

@@ -30,13 +30,15 @@ impl<'s> Keys<'s> {
         read: impl Fn(&mut Self, &Arc<Set>, Name) -> Option<T>,
     ) -> Result<Option<T>> {
         let name = self.name(name);
-        self.read_key(name, |keys, guard| {
+        let found = self.read_key(name, |keys, guard| {
             keys.check(Need::Admitted)?;
             match read(keys, &keys.worker.keyspace(guard, name.database).strings, name) {
                 None if keys.live_set(guard, name)?.is_some() => Err(Error::WrongType),
                 found => Ok(found),
             }
-        })
+        })?;
+        self.worker.record_reads(name, found.is_some(), 1);
+        Ok(found)
     }
 
     /// Shows `visit` the values of these strings as they are at one moment, each with its index. A
@@ -53,6 +55,7 @@ impl<'s> Keys<'s> {
                 let strings = &keys.worker.keyspace(guard, name.database).strings;
                 keys.worker.with_buffer(|worker, node| {
                     let value = worker.read(strings, name.key, node).then_some(&node.value[..]);
+                    worker.record_reads(name, value.is_some(), 1);
                     worker.count_bytes(value.map_or(0, <[u8]>::len));
                     worker.spend(0).map_err(Error::from)?;
                     visit(index, value)
@@ -193,7 +196,7 @@ impl<'s> Keys<'s> {
             {
                 let engine = keys.worker.engine;
                 // The old node stays until it is reclaimed, so the new one is priced whole.
-                let _admission = engine.reserve(Urgency::Growth, || {
+                let _admission = keys.worker.reserve(Urgency::Growth, |_| {
                     let content =
                         Content { value: Some(suffix), deadline: old.and_then(|old| old.deadline) };
                     engine.cost([(name.key.member().len(), content)].into_iter())

@@ -62,6 +62,7 @@ impl Keys<'_> {
         if set.as_ref().is_some_and(|set| set.is_timed()) {
             self.worker.require_write()?;
         }
+        self.worker.record_reads(name, set.is_some(), 1);
         Ok(set)
     }
 
@@ -126,7 +127,7 @@ impl Keys<'_> {
             self.spend(0)?;
         }
         let header = if needed > 0 { engine.cost_of_set(name.key.member()) } else { 0 };
-        let mut admission = engine.reserve(Urgency::Growth, || needed + header)?;
+        let mut admission = self.worker.reserve(Urgency::Growth, |_| needed + header)?;
 
         let draft = self.worker.make_draft(&self.worker.enter(), name, expected);
         let filled = walk(self, &mut |worker, node| {

@@ -26,12 +26,7 @@ def use(client: redis.Redis) -> None:
 
     assert "'keys': 4" in str(client.info())
     assert "smismember" in str(client.command())
-    try:
-        client.eval("return 1", 0)
-    except redis.ResponseError as error:
-        assert "does not have Lua" in str(error)
-    else:
-        raise AssertionError("a script ran")
+    assert client.eval("return {1, ARGV[1]}", 0, "two") == [1, b"two"]
 
 
 use(redis.Redis.from_url(sys.argv[1]))

@@ -49,7 +49,7 @@ pub async fn add_members(server: &Context, request: Request<'_>) -> Result {
     let members: Vec<_> = additions.iter().map(Addition::member).collect();
 
     let admission =
-        session::run(request.database, |keys| keys.admit(set.as_bytes(), &members)).await?;
+        session::run(request.database, |keys| keys.make_room_for(set.as_bytes(), &members)).await?;
     run(server, request.database, Operation::Add, &members, |keys, slice, results| {
         keys.add_batch(&admission, set.as_bytes(), slice, if_present, results)
     })

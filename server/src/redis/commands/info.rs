@@ -88,7 +88,7 @@ fn clients(Visit { server, .. }: &mut Visit, report: &mut Report) {
     report.add("blocked_clients", 0);
 }
 
-fn memory(Visit { server, .. }: &mut Visit, report: &mut Report) {
+fn memory(Visit { server, peer, .. }: &mut Visit, report: &mut Report) {
     if let Some(data) = server.data.get() {
         report.add_bytes("used_memory", data.store.held_bytes());
         report.add_bytes("maxmemory", data.store.max_memory().unwrap_or(0));
@@ -96,7 +96,9 @@ fn memory(Visit { server, .. }: &mut Visit, report: &mut Report) {
     if let Some(usage) = usage() {
         report.add_bytes("used_memory_rss", usage.resident_bytes);
     }
-    report.add("maxmemory_policy", "noeviction");
+    report.add("maxmemory_policy", server.eviction_policy(peer.database));
+    report.add("number_of_cached_scripts", server.scripts.cache.count());
+    report.add_bytes("used_memory_scripts", server.scripts.cache.bytes() as u64);
 }
 
 fn persistence(Visit { server, .. }: &mut Visit, report: &mut Report) {
@@ -113,7 +115,11 @@ fn stats(Visit { server, .. }: &mut Visit, report: &mut Report) {
     report.add("total_connections_received", meters.accepted());
     report.add("total_commands_processed", meters.commands().values().sum::<u64>());
     report.add("total_error_replies", meters.errors.get());
-    report.add("evicted_keys", 0);
+    let cache = server.data.get().map(|data| data.store.cache_stats()).unwrap_or_default();
+    report.add("evicted_keys", cache.evictions);
+    report.add("keyspace_hits", cache.hits);
+    report.add("keyspace_misses", cache.misses);
+    report.add("slow_scripts", server.scripts.limits.slow_scripts());
 }
 
 fn replication(Visit { server, .. }: &mut Visit, report: &mut Report) {

@@ -16,7 +16,7 @@ pub fn time(visit: &mut Visit) -> Result {
 }
 
 pub fn config_get(visit: &mut Visit) -> Result {
-    let (mut unasked, mut asked) = (settings(visit.server), Vec::new());
+    let (mut unasked, mut asked) = (settings(visit.server, visit.peer.database), Vec::new());
     for pattern in visit.args.from(2) {
         let pattern = pattern.to_ascii_lowercase();
         asked.extend(unasked.extract_if(.., |(name, _)| Glob(&pattern).matches(name.as_bytes())));
@@ -28,13 +28,13 @@ pub fn config_get(visit: &mut Visit) -> Result {
     Ok(())
 }
 
-/// Those of Redis's settings that are true of this server.
-fn settings(server: &Shared) -> Vec<(&'static str, String)> {
+/// Those of Redis's settings that are true of this server, and of this database.
+fn settings(server: &Shared, database: u32) -> Vec<(&'static str, String)> {
     let mut settings = vec![
         ("cluster-enabled", "no".into()),
         ("io-threads", server.config.workers.to_string()),
         ("maxclients", server.config.max_connections.to_string()),
-        ("maxmemory-policy", "noeviction".into()),
+        ("maxmemory-policy", server.eviction_policy(database).into()),
         ("notify-keyspace-events", String::new()),
         ("proto-max-bulk-len", LONGEST_COMMAND.to_string()),
         ("save", String::new()),

@@ -39,7 +39,7 @@ pub fn saddex(call: &mut Call) -> Result {
 /// Adds the words from `first` on, and leaves present members as they are.
 fn add(call: &mut Call, first: usize, expiry: Expiry) -> Result {
     let members: Few<_> = call.args.from(first).map(|it| Member::new(it, None, expiry)).collect();
-    let admission = call.keys.admit(call.key(), &members)?;
+    let admission = call.keys.make_room_for(call.key(), &members)?;
     call.atomically_beyond(first, Intent::Write, |call| {
         call.keys.add_batch(
             &admission,

@@ -82,7 +82,7 @@ pub struct Recording {
 }
 
 impl Recording {
-    pub fn push(&mut self, args: Args<'_>) {
+    pub fn push<'w>(&mut self, args: impl IntoIterator<Item = &'w [u8]>) {
         let (start, first) = (self.bytes.len(), self.spans.len());
         for word in args {
             let offset = self.bytes.len() - start;
@@ -90,6 +90,13 @@ impl Recording {
             self.bytes.extend_from_slice(word);
         }
         self.frames.push(Frame { start, spans: first..self.spans.len() });
+    }
+
+    /// Keeps only this command.
+    pub fn replace(&mut self, words: &[&[u8]]) -> Args<'_> {
+        self.clear();
+        self.push(words.iter().copied());
+        self.frames[0].args(&self.bytes, &self.spans)
     }
 
     pub fn commands(&self) -> impl ExactSizeIterator<Item = Args<'_>> + Clone {

@@ -99,6 +99,7 @@ fn write_info(command: &Command, out: &mut Writer) {
         ("loading", !command.needs_data()),
         ("stale", !command.needs_data()),
         ("fast", command.is(Flag::Fast)),
+        ("may_replicate", command.is(Flag::MayWrite)),
         ("no_auth", command.is(Flag::NoAuth)),
         ("movablekeys", moves),
     ];

@@ -10,6 +10,7 @@ pub use self::rows::COMMANDS;
 use super::call::{Call, Visit};
 use super::error::{Error, Result, quoted};
 use super::protocol::{Args, is};
+use crate::state::Shared;
 
 pub struct Command {
     /// In lower case. A subcommand is `parent|name`.
@@ -30,6 +31,7 @@ enum Group {
     String,
     Generic,
     Transactions,
+    Scripting,
     Connection,
     Server,
 }
@@ -42,6 +44,7 @@ impl Group {
             Self::String => ("string", Some("string")),
             Self::Generic => ("generic", Some("keyspace")),
             Self::Transactions => ("transactions", Some("transaction")),
+            Self::Scripting => ("scripting", Some("scripting")),
             Self::Connection => ("connection", Some("connection")),
             Self::Server => ("server", None),
         }
@@ -52,6 +55,8 @@ impl Group {
 pub enum Flag {
     Read,
     Write,
+    /// It runs other commands, which may write.
+    MayWrite,
     /// The memory cap may refuse it.
     DenyOom,
     Fast,
@@ -71,6 +76,8 @@ pub enum Flag {
 #[derive(Clone, Copy)]
 pub enum Action {
     Data(fn(&mut Call) -> Result),
+    /// The same for one that runs other commands.
+    Script(fn(&mut Call, &Shared) -> Result),
     /// Needs no data, so it also works on a follower and during the load.
     Local(fn(&mut Visit) -> Result),
     /// Only its subcommands do anything.
@@ -91,7 +98,7 @@ pub enum Control {
 
 /// What Redis has and eraset does not, and the commands of each.
 const ABSENT: [(&str, &str); 6] = [
-    ("Lua scripts", "eval evalsha eval_ro evalsha_ro script function fcall fcall_ro"),
+    ("functions", "function fcall fcall_ro"),
     (
         "lists",
         "blmove blmpop blpop brpop brpoplpush lindex linsert llen lmove lmpop lpop lpos lpush \
@@ -151,6 +158,12 @@ impl Command {
         }
     }
 
+    /// What eraset would need in order to have this command of Redis's.
+    pub fn absent_feature(name: &[u8]) -> Option<&'static str> {
+        let has_it = |names: &str| names.split(' ').any(|known| is(name, known));
+        ABSENT.iter().find(|(_, names)| has_it(names)).map(|&(feature, _)| feature)
+    }
+
     pub fn subcommand(&self, name: &[u8]) -> Option<&'static Self> {
         self.subcommands().find(|child| is(name, child.last_name()))
     }
@@ -185,13 +198,18 @@ impl Command {
     }
 
     #[inline]
+    pub fn may_write(&self) -> bool {
+        self.is(Flag::Write) || self.is(Flag::MayWrite)
+    }
+
+    #[inline]
     pub fn is_exec(&self) -> bool {
         matches!(self.action, Action::Control(Control::Exec))
     }
 
     #[inline]
     pub fn needs_data(&self) -> bool {
-        matches!(self.action, Action::Data(_) | Action::Control(Control::Watch))
+        matches!(self.action, Action::Data(_) | Action::Script(_) | Action::Control(Control::Watch))
     }
 
     /// Whether it [fetches](Flag::Fetches) with these words. Where that is an option, it is `GET`.
@@ -261,8 +279,7 @@ const fn slot(mut name: &[u8]) -> Option<u8> {
 #[cold]
 fn unknown(args: &Args) -> Error {
     let name = quoted(args.at(0));
-    let has_it = |names: &str| names.split(' ').any(|known| is(args.at(0), known));
-    if let Some((feature, _)) = ABSENT.iter().find(|(_, names)| has_it(names)) {
+    if let Some(feature) = Command::absent_feature(args.at(0)) {
         return Error::new(format!("unknown command '{name}': eraset does not have {feature}"));
     }
     let mut words = String::new();

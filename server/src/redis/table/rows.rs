@@ -1,6 +1,7 @@
 //! The table itself. A row has the name, the number of words, flags, keys, what runs it and a summary.
 
 use eraset_store::keyspace::Algebra::{Difference, Intersection, Union};
+use eraset_store::keyspace::Intent;
 
 use super::keys::{ACCESS, DELETE, INSERT, KeySpec, OW, Place, RM, RO, RW, UPDATE};
 use super::{Action, Command, Control, Flag, Group, describe};
@@ -8,13 +9,14 @@ use crate::redis::commands::expiry::{MILLIS, SECONDS, UNIX_MILLIS, UNIX_SECONDS}
 use crate::redis::commands::{
     algebra, connection, databases, expiry, info, keys, scans, server, sets, strings,
 };
+use crate::redis::script::{self, By};
 
 macro_rules! commands {
     ($($group:ident {$(
         $name:literal $arity:literal [$($flag:ident)*] [$($place:ident $word:literal $mode:ident $($use:ident)*),*]
             $action:expr, $summary:literal;
     )*})*) => {{
-        use Action::{Data, Local, Parent};
+        use Action::{Data, Local, Parent, Script};
         &[$($(Command {
             name: $name,
             arity: $arity,
@@ -134,6 +136,21 @@ pub static COMMANDS: &[Command] = commands! {
         "watch" -2 [NoScript Fast] [From 1 RO]
             Action::Control(Control::Watch), "Have the next transaction fail if these keys change";
         "unwatch" 1 [NoScript Fast] [] Local(connection::unwatch), "Stop watching";
+    }
+    Scripting {
+        "eval" -3 [MayWrite NoScript] [Counted 2 RW ACCESS UPDATE]
+            Script(|c, s| script::eval(c, s, By::Source, Intent::Write)), "Run a Lua script";
+        "evalsha" -3 [MayWrite NoScript] [Counted 2 RW ACCESS UPDATE]
+            Script(|c, s| script::eval(c, s, By::Digest, Intent::Write)), "Run a script by its SHA-1";
+        "eval_ro" -3 [Read NoScript] [Counted 2 RO ACCESS]
+            Script(|c, s| script::eval(c, s, By::Source, Intent::Read)), "EVAL, without writes";
+        "evalsha_ro" -3 [Read NoScript] [Counted 2 RO ACCESS]
+            Script(|c, s| script::eval(c, s, By::Digest, Intent::Read)), "EVALSHA, without writes";
+        "script" -2 [] [] Parent, "Manage scripts";
+        "script|load" 3 [NoScript] [] Script(script::load), "Cache a script, and give its SHA-1";
+        "script|exists" -3 [NoScript] [] Local(script::exists), "Whether scripts are cached";
+        "script|flush" -2 [NoScript] [] Local(script::flush), "Forget every script";
+        "script|kill" 2 [NoScript] [] Local(script::kill), "Stop and undo the slow scripts";
     }
     Connection {
         "quit" -1 [NoScript Fast NoAuth] [] Action::Control(Control::Quit), "Close the connection";

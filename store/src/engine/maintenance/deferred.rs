@@ -76,6 +76,7 @@ impl DeferredFree {
                 self.emptying.push_back((set, rest));
                 break;
             }
+            worker.engine.evictor.iter().for_each(|evictor| evictor.forget(set.id));
             self.emptied.push_back(set);
         }
         true

@@ -185,7 +185,7 @@ fn settle(worker: &mut Worker, set: &Arc<Set>, node: &Copied) -> Option<Deadline
 /// The same for the set's own deadline.
 fn settle_set(worker: &mut Worker, set: &Arc<Set>) -> Option<Deadline> {
     let is_past = |worker: &Worker| worker.moment.is_past(set.deadline());
-    match is_past(worker).then(|| worker.try_drop_set(set, is_past)) {
+    match is_past(worker).then(|| worker.try_drop_set(set, |worker| is_past(worker))) {
         None | Some(Ok(false)) => set.deadline(),
         Some(Ok(true)) => None,
         Some(Err(Blocked)) => retry(worker),

@@ -7,6 +7,7 @@ mod filters;
 mod index;
 mod schedule;
 
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -38,6 +39,8 @@ pub(crate) struct Maintenance {
     index: Index,
     filters: Filters,
     deferred: DeferredFree,
+    /// How many keys had been evicted at the last run.
+    evicted: u64,
 }
 
 impl Maintenance {
@@ -46,7 +49,7 @@ impl Maintenance {
 
     pub fn new(engine: &Arc<Engine>) -> Self {
         let (expiry, index, filters, deferred) = Default::default();
-        Self { thread: Thread::new(engine), expiry, index, filters, deferred }
+        Self { thread: Thread::new(engine), expiry, index, filters, deferred, evicted: 0 }
     }
 
     /// Works until nothing is left that is due.
@@ -65,6 +68,13 @@ impl Maintenance {
             .max(self.index.run(worker, &mut self.expiry))
             .max(self.filters.run(worker))
             .max(self.deferred.run(worker, &mut self.expiry));
+        // Writers may be waiting for evicted sets to be freed.
+        let evicted = worker.engine.evictor.as_ref().map_or(0, |evictor| evictor.count());
+        let pace = if mem::replace(&mut self.evicted, evicted) < evicted {
+            pace.max(Pace::Soon)
+        } else {
+            pace
+        };
         // While it is busy, this thread reclaims in full batches like any other.
         match pace {
             Pace::Now => Duration::ZERO,
