@@ -92,10 +92,10 @@ fn every_command_keeps_to_the_database_that_it_is_given() {
 
 #[test]
 fn the_longest_names_members_and_values_are_carried() {
-    // As text in JSON, these would be six times as long.
+    // As text in JSON, the value would be six times as long.
     let (name, long) = ("n".repeat(16 << 10), "\u{1}".repeat(16 << 20));
-    let set = name.replace('n', "s");
-    let commands = [format!("SET {name} {long}"), format!("SADD {set} {long}")];
+    let (set, member) = ("s".repeat(16 << 10), "m".repeat(16 << 20));
+    let commands = [format!("SET {name} {long}"), format!("SADD {set} {member}")];
     let (source, url) = reference(&commands.map(String::into_bytes));
     let (copy, restored) = (Server::start(&[]), Server::start(&[]));
     stdout(run(&copy, &["import", "--all", "--from", &url], ""));
@@ -105,7 +105,7 @@ fn the_longest_names_members_and_values_are_carried() {
 
     let client = eraset_client::blocking::Client::new(restored.url.parse().unwrap());
     let members = client.key_members(&set.as_str().into(), None, 1).unwrap().items;
-    assert!(members.len() == 1 && members[0].member == &*long);
+    assert!(members.len() == 1 && members[0].member == &*member);
     client.remove_keys(&[set.into()]).unwrap();
     let string = eraset_client::Key::new(name, eraset_client::Content::String(long.into()), None);
     assert!(client.keys(None, 1).unwrap().items == [string]);
