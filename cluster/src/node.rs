@@ -100,6 +100,11 @@ impl Node {
         }
     }
 
+    /// Resolves once this node takes no more requests in `epoch`.
+    pub async fn ended(&self, epoch: Tenure) {
+        self.shared.leadership.ended(epoch).await;
+    }
+
     /// How long a request should wait for an election.
     pub fn patience(&self) -> Duration {
         self.shared.timing.patience()

@@ -17,6 +17,7 @@ use crate::data::Data;
 use crate::error::{Code, Result};
 use crate::faults::Faults;
 use crate::metrics::{Metrics, OperationMeter};
+use crate::redis::Broker;
 use crate::redis::Scripts;
 use crate::reply_budget::ReplyBudget;
 use crate::session;
@@ -28,6 +29,7 @@ pub struct Shared {
     pub config: Config,
     pub access: Access,
     pub bodies: Budget,
+    pub broker: Arc<Broker>,
     pub replies: Arc<ReplyBudget>,
     pub faults: Faults,
     pub scripts: Scripts,
@@ -43,6 +45,7 @@ impl Shared {
             data: SetOnce::new(),
             access: Access::new(address, &config),
             bodies: Budget::new(config.max_body_memory, config.request_timeout),
+            broker: Broker::new(config.max_reply_memory),
             replies: ReplyBudget::new(config.max_reply_memory, config.request_timeout),
             faults: Faults::default(),
             scripts: Scripts::default(),

@@ -207,6 +207,7 @@ impl Pair {
     }
 }
 
+/// Starts `redis-server` or `valkey-server`.
 pub fn start_peer(program: &str) -> (Process, Connection) {
     let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
     let mut command = Command::new(program);

@@ -14,6 +14,7 @@ mod loading;
 #[cfg(target_os = "linux")]
 mod memory;
 mod programs;
+mod publishing;
 mod resp;
 mod sampling;
 mod scripts;

@@ -111,7 +111,7 @@ impl Connection {
                 assert_eq!(bytes.split_off(length), b"\r\n");
                 Reply::String(marker, bytes)
             }
-            ('*' | '~' | '%', Ok(length)) => {
+            ('*' | '~' | '%' | '>', Ok(length)) => {
                 let length = if marker == '%' { 2 * length } else { length };
                 Reply::List(marker, (0..length).map(|_| self.try_read()).collect::<Result<_, _>>()?)
             }

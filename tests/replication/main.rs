@@ -7,8 +7,12 @@ mod forming;
 mod membership;
 mod nodes;
 mod proxies;
+mod publishing;
 mod relay;
 mod requests;
+#[path = "../redis/resp.rs"]
+#[expect(dead_code, reason = "the tests of the Redis protocol use the rest")]
+mod resp;
 #[path = "../support/mod.rs"]
 mod support;
 mod upgrades;

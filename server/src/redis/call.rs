@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use super::error::Result;
 use super::peer::{Conversation, Peer};
 use super::protocol::Args;
+use super::pubsub::Subscriber;
 use super::sink::Sink;
 use crate::metrics::Operation;
 use crate::state::Shared;
@@ -75,6 +76,7 @@ pub struct Visit<'a, 'store> {
     pub out: &'a mut Sink,
     pub peer: &'a mut Peer,
     pub watch: &'a mut Watch,
+    pub subscriber: &'a Subscriber,
     pub server: &'a Shared,
     /// `None` during the load.
     pub keys: Option<&'a mut Keys<'store>>,

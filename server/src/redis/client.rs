@@ -26,6 +26,8 @@ pub enum Pause {
     Input,
     /// It is the turn of the worker's other connections.
     Turn,
+    /// What has been published is to be delivered before the next command.
+    Deliver,
     /// The next command needs the data, which is still loading.
     Load,
     /// The next reply is large, and the budget for replies is spent.
@@ -72,6 +74,10 @@ impl Client {
         mut session: Option<&mut Session>,
     ) -> Pause {
         self.not_leading = self.pending.enter(server).err();
+        let Conversation { subscriber, out, .. } = &mut self.conversation;
+        if !subscriber.collect(server, out) && !self.attempt.is_pending() {
+            return if self.impatient { Pause::End } else { Pause::Room };
+        }
         let (full, mut steps) = (self.conversation.out.bytes.len() + SMALL, 0);
         loop {
             if let Err(violation) = reader.advance(self.conversation.peer.trust) {
@@ -116,7 +122,8 @@ impl Client {
     /// Answers the lookups that the run begins with, and fetches ahead for the rest. Returns its steps.
     fn read_ahead(&mut self, reader: &mut Reader, session: &mut Session) -> usize {
         let (client, mut answered) = (&mut self.conversation, 0);
-        if self.not_leading.is_some() || self.attempt.is_pending() {
+        if self.not_leading.is_some() || self.attempt.is_pending() || client.is_in_subscribed_mode()
+        {
             return 0;
         }
         if !self.transaction.is_open {
@@ -161,7 +168,15 @@ impl Client {
             self.attempt = Attempt::default();
             return wait.filter(|_| !self.impatient).or_else(|| self.reject(Some(command), &error));
         }
+        // A subscriber hears its own message before its next reply, as in Redis.
+        let Conversation { outgoing, subscriber, .. } = &self.conversation;
+        if outgoing.len() > 0 && (outgoing.is_full() || subscriber.is_active()) {
+            return Some(Pause::Deliver);
+        }
         match (command.action, self.transaction.is_open) {
+            (Action::Control(control @ (Control::Subscribe(_) | Control::Unsubscribe(_))), _) => {
+                return self.change_subscriptions(server, command, control, args.from(1));
+            }
             (Action::Control(Control::Exec), true) if !self.transaction.is_spoiled => {}
             (Action::Control(Control::Watch), false) => {}
             (Action::Control(control), _) => return self.control(server, command, control),
@@ -185,6 +200,9 @@ impl Client {
         is_loaded: bool,
     ) -> std::result::Result<(), (Error, Option<Pause>)> {
         dispatcher::check(&self.conversation.peer, command, args).map_err(|error| (error, None))?;
+        if self.conversation.is_in_subscribed_mode() && !command.is_for_subscribers() {
+            return Err((Error::subscribed(command.name), None));
+        }
         let (needs_data, writes) = self.effects(command);
         let refusal = self.not_leading.as_ref().filter(|_| needs_data);
         if !is_loaded && (needs_data || command.is_exec()) {
@@ -230,6 +248,7 @@ impl Client {
     ) -> Option<Pause> {
         let Self { conversation: client, attempt, transaction, .. } = self;
         let (start, subtotal) = (client.out.begin(), client.tally.subtotal());
+        let published = client.outgoing.len();
         let outcome = loop {
             let was_long = attempt.is_long();
             let mut perform = |keys: Option<&mut Keys>| match (command.action, keys) {
@@ -253,6 +272,7 @@ impl Client {
             }
             client.out.bytes.truncate(start);
             client.tally.go_back_to(subtotal);
+            client.outgoing.truncate(published);
             if lacks_room {
                 return Some(Pause::Room);
             } else if attempt.is_long() != was_long || !attempt.is_ready() {
@@ -274,6 +294,33 @@ impl Client {
         }
         if command.is_exec() {
             self.end_transaction();
+        }
+        None
+    }
+
+    fn change_subscriptions(
+        &mut self,
+        server: &Shared,
+        command: &Command,
+        control: Control,
+        names: Args,
+    ) -> Option<Pause> {
+        if self.transaction.is_open {
+            let error = Error::new("Command not allowed inside a transaction");
+            return self.reject(Some(command), &error);
+        }
+        let Conversation { peer, out, tally, outgoing, subscriber, .. } = &mut self.conversation;
+        // The client's own messages go by the subscriptions that it had when it sent them.
+        if outgoing.len() > 0 {
+            return Some(Pause::Deliver);
+        }
+        tally.commands.push(command.index());
+        if let Control::Unsubscribe(kind) = control {
+            subscriber.unsubscribe(kind, names, out);
+        } else if let Control::Subscribe(kind) = control
+            && let Err(error) = subscriber.subscribe(server, peer.id, kind, names, out)
+        {
+            self.pending.refuse(&mut self.conversation, &error);
         }
         None
     }
@@ -304,9 +351,11 @@ impl Client {
                 Err(Error::SPOILED)
             }
             (Control::Quit, _) => Ok(()),
+            (Control::Subscribe(_) | Control::Unsubscribe(_), _) => unreachable!("they take words"),
             (Control::Reset, _) => {
                 self.end_transaction();
-                let Conversation { peer, out, .. } = &mut self.conversation;
+                let Conversation { peer, out, subscriber, .. } = &mut self.conversation;
+                mem::take(subscriber).end(out);
                 (*peer, out.version) = (Peer::new(peer.id, server), Version::Two);
                 out.status("RESET");
                 return None;

@@ -85,6 +85,9 @@ impl Connection<'_> {
     async fn converse(&mut self, shutdown: &mut watch::Receiver<bool>) -> io::Result<()> {
         let mut shutdown = pin!(shutdown.changed());
         loop {
+            if self.client.conversation.subscriber.is_cut_off(self.host) {
+                return Err(io::ErrorKind::ConnectionAborted.into());
+            }
             let needs_input = match self.work().await? {
                 Pause::End => return Ok(()),
                 pause => pause == Pause::Input,
@@ -104,10 +107,12 @@ impl Connection<'_> {
                 // The common wait, which has no deadline and sets no timer.
                 self.waiting = None;
                 self.rest();
+                let news = self.client.conversation.subscriber.news(self.host);
                 tokio::select! {
                     biased;
                     read = poll_fn(|cx| self.poll_input(cx)) => self.ended = read? == 0,
                     _ = &mut shutdown => return Ok(()),
+                    () = news => {}
                 }
             } else if let Err(error) = self.wait(held, needs_input).await? {
                 self.client.conversation.refuse(&error);
@@ -159,7 +164,7 @@ impl Connection<'_> {
             // One sync covers all the commands that have arrived.
             let goes_on = match pause {
                 Pause::Turn => replies < SMALL,
-                Pause::Input => (1..SMALL).contains(&replies) && self.read_what_is_there()?,
+                Pause::Input => (1..SMALL).contains(&replies) && self.read_what_is_there(),
                 _ => false,
             };
             let hold = self.host.replies.hold(replies);
@@ -181,7 +186,7 @@ impl Connection<'_> {
                     self.reader.tidy();
                     return Ok(pause);
                 }
-                Pause::Turn => yield_now().await,
+                Pause::Turn | Pause::Deliver => yield_now().await,
                 Pause::Blocked => self.client.attempt.ready().await,
                 Pause::Load => self.client.impatient = self.host.loaded().await.is_err(),
                 Pause::Room => self.client.impatient = !self.wait_for_room().await?,
@@ -222,14 +227,12 @@ impl Connection<'_> {
         unsent > SMALL && (unsent > self.reader.bytes() || self.host.replies.is_spent())
     }
 
-    fn read_what_is_there(&mut self) -> io::Result<bool> {
+    /// A failure is left for the next read to find, so that what was published is still delivered.
+    fn read_what_is_there(&mut self) -> bool {
         if self.reader.bytes() + self.client.queued_bytes() > FREE_INPUT + self.input.paid {
-            return Ok(false);
+            return false;
         }
-        match self.stream.try_read_buf(self.reader.room()) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(false),
-            read => Ok(read? > 0),
-        }
+        self.stream.try_read_buf(self.reader.room()).is_ok_and(|bytes| bytes > 0)
     }
 
     /// Waits, under a deadline, until the client takes replies or sends more. The inner error is a
@@ -247,6 +250,7 @@ impl Connection<'_> {
             _ => self.waiting.insert((Instant::now(), held)).0,
         };
         let deadline = since + self.patience();
+        let news = self.client.conversation.subscriber.news(self.host);
         let Self { stream, reader, input, .. } = self;
         let (mut from_client, to_client) = stream.split();
         let read = async {
@@ -267,6 +271,7 @@ impl Connection<'_> {
                     return self.timed_out(held).map(Err);
                 }
             }
+            () = news => {}
         }
         Ok(Ok(()))
     }

@@ -23,7 +23,7 @@ pub fn check(peer: &Peer, command: &Command, args: &Args) -> Result {
     }
 }
 
-/// Runs a command that has passed [`check`]. An error leaves no output.
+/// Runs a command that has passed [`check`]. An error leaves no output, and no message.
 #[inline]
 pub fn run(
     server: &Shared,
@@ -32,10 +32,11 @@ pub fn run(
     args: Args,
     keys: Option<&mut Keys>,
 ) -> Result {
-    let start = client.out.bytes.len();
+    let (start, published) = (client.out.bytes.len(), client.outgoing.len());
     client.tally.commands.push(command.index());
     call(server, client, command, args, keys).inspect_err(|_| {
         client.out.bytes.truncate(start);
+        client.outgoing.truncate(published);
         client.answers.clear();
     })
 }
@@ -55,9 +56,10 @@ fn call(
     match command.action {
         Action::Data(run) => run(&mut data_call(client, args, keys)?),
         Action::Script(run) => run(&mut data_call(client, args, keys)?, server),
+        Action::Broker(run) => run(&mut data_call(client, args, keys)?, &server.broker),
         Action::Local(run) => {
-            let Conversation { out, peer, watch, .. } = client;
-            run(&mut Visit { args, out, peer, watch, server, keys })
+            let Conversation { out, peer, watch, subscriber, .. } = client;
+            run(&mut Visit { args, out, peer, watch, subscriber, server, keys })
         }
         Action::Parent | Action::Control(_) => unreachable!("the client deals with these"),
     }

@@ -77,6 +77,13 @@ impl Error {
         Self::new(format_args!("wrong number of arguments for '{command}' command"))
     }
 
+    pub fn subscribed(command: &str) -> Self {
+        Self::new(format_args!(
+            "Can't execute '{command}': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET \
+             are allowed in this context"
+        ))
+    }
+
     /// Whether clients answer it by sending their whole pipeline again.
     pub fn invites_repeat(&self) -> bool {
         matches!(self.code, Code::NoLeader | Code::Loading | Code::Busy)

@@ -16,6 +16,7 @@ mod outbox;
 mod peer;
 mod pending;
 mod protocol;
+mod pubsub;
 mod script;
 mod sink;
 mod table;
@@ -26,6 +27,7 @@ use std::rc::Rc;
 
 pub use self::connection::serve;
 pub use self::host::Host;
+pub use self::pubsub::Broker;
 pub use self::script::Scripts;
 use crate::state::Context;
 

@@ -3,7 +3,8 @@
 use eraset_store::keyspace::Watch;
 
 use super::error::Error;
-use super::protocol::Trust;
+use super::protocol::{Trust, Version};
+use super::pubsub::{Outgoing, Subscriber};
 use super::sink::Sink;
 use super::tally::Tally;
 use crate::state::Shared;
@@ -32,6 +33,8 @@ pub struct Conversation {
     pub out: Sink,
     pub tally: Tally,
     pub watch: Watch,
+    pub outgoing: Outgoing,
+    pub subscriber: Subscriber,
     /// For the results of a batch.
     pub answers: Vec<bool>,
 }
@@ -40,7 +43,21 @@ impl Conversation {
     pub fn new(id: u64, server: &Shared) -> Self {
         let (peer, out) =
             (Peer::new(id, server), Sink::new(&server.replies, server.longest_reply()));
-        Self { peer, out, tally: Tally::default(), watch: Watch::default(), answers: Vec::new() }
+        Self {
+            peer,
+            out,
+            tally: Tally::default(),
+            watch: Watch::default(),
+            outgoing: Outgoing::default(),
+            subscriber: Subscriber::default(),
+            answers: Vec::new(),
+        }
+    }
+
+    /// In RESP2 a message looks like a reply, so a subscriber may send only a few commands.
+    #[inline]
+    pub fn is_in_subscribed_mode(&self) -> bool {
+        self.subscriber.is_active() && self.out.version == Version::Two
     }
 
     /// Replies with an error, and counts it.

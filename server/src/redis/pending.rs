@@ -85,7 +85,8 @@ impl Pending {
         self.pipeline = Pipeline::Repeatable;
     }
 
-    /// Waits once for all the replies. If that fails, each that told of data becomes an error.
+    /// Waits once for all the replies. Then their messages are delivered. If it fails, each reply that
+    /// told of data becomes an error, and the messages are dropped.
     pub async fn settle(&mut self, server: &Shared, client: &mut Conversation) {
         let wrote = self.claims.iter().any(|claim| claim.wrote);
         if let Some(data) = server.data.get().filter(|_| !self.claims.is_empty())
@@ -99,6 +100,11 @@ impl Pending {
                 None => Error::of(Code::Busy, &error.message),
             };
             self.retract(client, &read, &Error::of(Code::OutcomeUnknown, &error.message));
+            client.outgoing.truncate(0);
+        }
+        if client.outgoing.len() > 0 {
+            client.outgoing.deliver(&server.broker);
+            self.pipeline = Pipeline::Written;
         }
         self.claims.clear();
         self.claims.shrink_to(KEPT);

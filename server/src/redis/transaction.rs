@@ -66,6 +66,7 @@ impl Transaction {
         let may_change_peer = !self.commands.iter().all(|command| command.needs_data());
         let before = may_change_peer.then(|| (client.peer.clone(), client.out.version));
         let (start, subtotal) = (client.out.bytes.len(), client.tally.subtotal());
+        let published = client.outgoing.len();
 
         let outcome = keys.atomically(names.map(|name| (database, name)), intent, |keys| {
             if !keys.is_unchanged(&client.watch)? {
@@ -82,6 +83,7 @@ impl Transaction {
             }
             client.out.bytes.truncate(start);
             client.tally.go_back_to(subtotal);
+            client.outgoing.truncate(published);
             error.aborting()
         })
     }

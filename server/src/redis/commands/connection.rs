@@ -74,7 +74,15 @@ fn log_in(visit: &mut Visit, user: &[u8], password: &[u8]) -> Result {
 }
 
 pub fn ping(visit: &mut Visit) -> Result {
+    // A script speaks RESP2 for itself, whatever its client does.
+    let is_subscribed_mode = visit.subscriber.is_active()
+        && visit.out.version == Version::Two
+        && !visit.keys.as_ref().is_some_and(|keys| keys.is_in_transaction());
     match visit.args.len() {
+        1 | 2 if is_subscribed_mode => {
+            visit.out.array(2);
+            visit.out.strings([b"pong", visit.args.get(1).unwrap_or_default()]);
+        }
         1 => visit.out.status("PONG"),
         2 => return echo(visit),
         _ => return Err(Error::arity("ping")),

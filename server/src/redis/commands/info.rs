@@ -9,6 +9,7 @@ use crate::redis::call::Visit;
 use crate::redis::error::Result;
 use crate::redis::peer::REDIS_VERSION;
 use crate::redis::protocol::is;
+use crate::redis::pubsub::Kind;
 
 type Section = fn(&mut Visit, &mut Report);
 
@@ -114,6 +115,10 @@ fn stats(Visit { server, .. }: &mut Visit, report: &mut Report) {
     let meters = &server.metrics.redis;
     report.add("total_connections_received", meters.accepted());
     report.add("total_commands_processed", meters.commands().values().sum::<u64>());
+    report.add("pubsub_channels", server.broker.count(Kind::Channel));
+    report.add("pubsub_patterns", server.broker.count(Kind::Pattern));
+    report.add("pubsubshard_channels", server.broker.count(Kind::Shard));
+    report.add("client_output_buffer_limit_disconnections", server.broker.cut_off());
     report.add("total_error_replies", meters.errors.get());
     let cache = server.data.get().map(|data| data.store.cache_stats()).unwrap_or_default();
     report.add("evicted_keys", cache.evictions);

@@ -81,6 +81,11 @@ impl Writer {
         self.number(if self.version == Version::Two { b'*' } else { b'~' }, length);
     }
 
+    /// What a client has not asked for, or not just now.
+    pub fn push(&mut self, length: usize) {
+        self.number(if self.version == Version::Two { b'*' } else { b'>' }, length);
+    }
+
     pub fn map(&mut self, pairs: usize) {
         match self.version {
             Version::Two => self.array(2 * pairs),

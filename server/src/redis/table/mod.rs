@@ -10,6 +10,7 @@ pub use self::rows::COMMANDS;
 use super::call::{Call, Visit};
 use super::error::{Error, Result, quoted};
 use super::protocol::{Args, is};
+use super::pubsub::{Broker, Kind};
 use crate::state::Shared;
 
 pub struct Command {
@@ -33,6 +34,7 @@ enum Group {
     Transactions,
     Scripting,
     Connection,
+    PubSub,
     Server,
 }
 
@@ -46,6 +48,7 @@ impl Group {
             Self::Transactions => ("transactions", Some("transaction")),
             Self::Scripting => ("scripting", Some("scripting")),
             Self::Connection => ("connection", Some("connection")),
+            Self::PubSub => ("pubsub", Some("pubsub")),
             Self::Server => ("server", None),
         }
     }
@@ -78,6 +81,8 @@ pub enum Action {
     Data(fn(&mut Call) -> Result),
     /// The same for one that runs other commands.
     Script(fn(&mut Call, &Shared) -> Result),
+    /// Works on channels. It touches no key, but is ordered and undone as if it did.
+    Broker(fn(&mut Call, &Broker) -> Result),
     /// Needs no data, so it also works on a follower and during the load.
     Local(fn(&mut Visit) -> Result),
     /// Only its subcommands do anything.
@@ -94,10 +99,12 @@ pub enum Control {
     Watch,
     Quit,
     Reset,
+    Subscribe(Kind),
+    Unsubscribe(Kind),
 }
 
 /// What Redis has and eraset does not, and the commands of each.
-const ABSENT: [(&str, &str); 6] = [
+const ABSENT: [(&str, &str); 5] = [
     ("functions", "function fcall fcall_ro"),
     (
         "lists",
@@ -121,11 +128,6 @@ const ABSENT: [(&str, &str); 6] = [
         "streams",
         "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup \
          xrevrange xsetid xtrim",
-    ),
-    (
-        "publishing or subscribing",
-        "psubscribe publish pubsub punsubscribe spublish ssubscribe subscribe sunsubscribe \
-         unsubscribe",
     ),
 ];
 
@@ -209,7 +211,20 @@ impl Command {
 
     #[inline]
     pub fn needs_data(&self) -> bool {
-        matches!(self.action, Action::Data(_) | Action::Script(_) | Action::Control(Control::Watch))
+        matches!(
+            self.action,
+            Action::Data(_)
+                | Action::Script(_)
+                | Action::Broker(_)
+                | Action::Control(Control::Watch | Control::Subscribe(_))
+        )
+    }
+
+    /// Whether it is allowed in RESP2's subscribed mode.
+    pub fn is_for_subscribers(&self) -> bool {
+        use Control::{Quit, Reset, Subscribe, Unsubscribe};
+        matches!(self.action, Action::Control(Subscribe(_) | Unsubscribe(_) | Quit | Reset))
+            || self.name == "ping"
     }
 
     /// Whether it [fetches](Flag::Fetches) with these words. Where that is an option, it is `GET`.

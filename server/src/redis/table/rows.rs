@@ -9,6 +9,7 @@ use crate::redis::commands::expiry::{MILLIS, SECONDS, UNIX_MILLIS, UNIX_SECONDS}
 use crate::redis::commands::{
     algebra, connection, databases, expiry, info, keys, scans, server, sets, strings,
 };
+use crate::redis::pubsub::{Kind, commands as pubsub};
 use crate::redis::script::{self, By};
 
 macro_rules! commands {
@@ -16,7 +17,7 @@ macro_rules! commands {
         $name:literal $arity:literal [$($flag:ident)*] [$($place:ident $word:literal $mode:ident $($use:ident)*),*]
             $action:expr, $summary:literal;
     )*})*) => {{
-        use Action::{Data, Local, Parent, Script};
+        use Action::{Broker, Data, Local, Parent, Script};
         &[$($(Command {
             name: $name,
             arity: $arity,
@@ -172,6 +173,34 @@ pub static COMMANDS: &[Command] = commands! {
         "command|info" -2 [] [] Local(describe::info), "Describe commands to programs";
         "command|docs" -2 [] [] Local(describe::docs), "Describe commands to people";
         "command|getkeys" -3 [] [] Local(describe::getkeys), "Find the keys in a command";
+    }
+    PubSub {
+        "publish" 3 [Fast] []
+            Broker(|c, b| pubsub::publish(c, b, Kind::Channel)), "Send a message to a channel";
+        "spublish" 3 [Fast] []
+            Broker(|c, b| pubsub::publish(c, b, Kind::Shard)), "PUBLISH to a sharded channel";
+        "subscribe" -2 [NoScript] []
+            Action::Control(Control::Subscribe(Kind::Channel)), "Listen to channels";
+        "psubscribe" -2 [NoScript] []
+            Action::Control(Control::Subscribe(Kind::Pattern)), "Listen to the channels that match";
+        "ssubscribe" -2 [NoScript] []
+            Action::Control(Control::Subscribe(Kind::Shard)), "Listen to sharded channels";
+        "unsubscribe" -1 [NoScript] []
+            Action::Control(Control::Unsubscribe(Kind::Channel)), "Undo SUBSCRIBE";
+        "punsubscribe" -1 [NoScript] []
+            Action::Control(Control::Unsubscribe(Kind::Pattern)), "Undo PSUBSCRIBE";
+        "sunsubscribe" -1 [NoScript] []
+            Action::Control(Control::Unsubscribe(Kind::Shard)), "Undo SSUBSCRIBE";
+        "pubsub" -2 [] [] Parent, "Ask about subscriptions";
+        "pubsub|channels" -2 [] []
+            Broker(|c, b| pubsub::channels(c, b, Kind::Channel)), "List the channels that have subscribers";
+        "pubsub|shardchannels" -2 [] []
+            Broker(|c, b| pubsub::channels(c, b, Kind::Shard)), "The same for sharded channels";
+        "pubsub|numsub" -2 [] []
+            Broker(|c, b| pubsub::numsub(c, b, Kind::Channel)), "Count channels' subscribers";
+        "pubsub|shardnumsub" -2 [] []
+            Broker(|c, b| pubsub::numsub(c, b, Kind::Shard)), "The same for sharded channels";
+        "pubsub|numpat" 2 [] [] Broker(pubsub::numpat), "Count the patterns that have subscribers";
     }
     Server {
         "time" 1 [Fast] [] Local(server::time), "Read the server's clock";
