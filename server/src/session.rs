@@ -53,6 +53,13 @@ pub async fn run<T>(
     loop {
         match with(|session| attempt_in(session, &mut attempt, database, &mut operation)) {
             Some(outcome) => return outcome,
+            None if let Some(batch) =
+                with(|session| session.backlog()).filter(|_| attempt.is_long()) =>
+            {
+                // If that fails, the operation is refused.
+                attempt = Attempt::default();
+                drop(batch.await);
+            }
             None => attempt.ready().await,
         }
     }

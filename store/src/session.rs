@@ -5,6 +5,7 @@ use std::mem;
 use crate::admission::Urgency;
 use crate::engine::{SLICE, Slice, Thread};
 use crate::keyspace::{self, Attempt, Held, Keys, Member};
+use crate::stream::Synced;
 use crate::{Admission, BadCursor, Cursor, Entry, IfPresent, Item, Page, Store, WriteError};
 
 /// A page ends early once its members and values pass this many bytes.
@@ -73,6 +74,12 @@ impl Session {
         }
         attempt.finish();
         Some(result)
+    }
+
+    /// If so many changes wait for the stream that a write would wait too, the next batch. An
+    /// [attempt](Self::attempt) that cannot move to another thread awaits that, and starts afresh.
+    pub fn backlog(&self) -> Option<Synced> {
+        self.thread.engine.journal.is_full().then(|| self.store.stream().synced())
     }
 
     /// Whether `member` is in `set`.

@@ -30,6 +30,10 @@ pub struct Attempt {
     pub(super) takes_store: bool,
     pub(super) is_long: bool,
     retries: u8,
+    /// It is given up once the run has been undone, as holding it while waiting could deadlock.
+    pub(super) has_outgrown_ticket: bool,
+    /// It has waited for the stream in vain, which may be waiting for it.
+    pub(crate) is_impatient: bool,
     pub(crate) is_blocked: bool,
     steps: usize,
 }
@@ -72,6 +76,11 @@ impl Attempt {
         *self = Self { steps: self.steps, ..Self::default() };
     }
 
+    /// Gives up what an operation that has ended needed, while the rest of the work goes on.
+    pub(crate) fn release(&mut self) {
+        (self.ticket, self.takes_store, self.keys) = (None, false, Vec::new());
+    }
+
     pub(super) fn request(&self) -> Request {
         match (self.takes_store, self.is_long) {
             (true, _) => Request::Store,
@@ -99,7 +108,7 @@ impl Worker<'_> {
     #[cold]
     pub(super) fn block_for_keys(&mut self, keys: Vec<KeyId>) -> Blocked {
         let attempt = &mut self.local.attempt;
-        (attempt.keys, attempt.ticket) = (keys, None);
+        (attempt.keys, attempt.has_outgrown_ticket) = (keys, true);
         attempt.retries = attempt.retries.saturating_add(1);
         attempt.is_long |= attempt.retries > MOST_RETRIES;
         self.block()
@@ -140,6 +149,9 @@ impl Worker<'_> {
     #[inline]
     pub fn should_retry(&mut self) -> bool {
         let attempt = &mut self.local.attempt;
+        if std::mem::take(&mut attempt.has_outgrown_ticket) {
+            attempt.ticket = None;
+        }
         let retries = self.local.may_wait && attempt.is_blocked;
         if retries {
             attempt.ticket.iter().for_each(Ticket::wait);

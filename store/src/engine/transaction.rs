@@ -12,7 +12,7 @@ use super::gate::SharedGuard;
 use super::names::Name;
 use super::undo::UndoLog;
 use super::worker::{Mode, Worker};
-use crate::lock::{Intent, KeyId, Request};
+use crate::lock::{Intent, KeyId, Request, Ticket};
 use crate::record::Encoder;
 use crate::sync::Ordering::{AcqRel, Acquire, SeqCst};
 use crate::sync::atomic::{AtomicU64, AtomicUsize, fence};
@@ -117,6 +117,14 @@ impl<'t> Worker<'t> {
     fn open(&mut self, request: Request, intent: Intent) {
         self.moment.forget();
         (self.local.mode, self.local.transaction.request) = (Mode::Locked(intent), request);
+        self.count_long_run();
+    }
+
+    #[inline]
+    fn count_long_run(&self) {
+        if self.local.transaction.request == Request::Long {
+            self.local.attempt.ticket.iter().for_each(Ticket::count_run);
+        }
     }
 
     #[inline]
@@ -224,6 +232,11 @@ impl<'t> Worker<'t> {
         }
     }
 
+    /// Whether changes are being kept to be undone.
+    pub fn keeps_undo(&self) -> bool {
+        self.local.transaction.keeps_undo
+    }
+
     /// From here on, changes can be undone.
     #[inline]
     pub fn save(&mut self) -> Savepoint {
@@ -286,5 +299,6 @@ impl<'t> Worker<'t> {
         }
         self.local.mode = Mode::Shared;
         self.locker.unlock();
+        self.count_long_run();
     }
 }

@@ -14,9 +14,10 @@ use crate::structure::{Copied, Key, Reach};
 /// How many shards one slice may cross, however empty they are.
 const SLICE_SHARDS: u64 = 8192;
 
-/// How many expired members a search for a live one removes. It only skims the rest, or in a
-/// replicated store takes them for alive until the janitor has come.
+/// How many expired members a search for a live one removes, and how many more it skims, unless the
+/// store is replicated. It takes the rest for alive until the janitor has come.
 const MOST_REMOVALS: usize = 512;
+const MOST_SKIMMED: usize = 16 << 10;
 
 /// How many members stand for all in an estimate of a set's memory.
 const SAMPLE: u64 = 64;
@@ -131,12 +132,12 @@ impl Worker<'_> {
         if !set.is_timed() && (set.size() > 0 || self.is_in_transaction()) {
             return set.size() == 0;
         }
-        let mut removals = 0..MOST_REMOVALS;
+        let (mut removals, mut skimmed) = (0..MOST_REMOVALS, 0..MOST_SKIMMED);
         let find_alive = |worker: &mut Self, node: &mut Copied| {
             let is_alive = !worker.moment.is_past(node.summary.deadline)
                 || match removals.next() {
                     Some(_) => worker.is_alive(set, node),
-                    None => !worker.moment.is_final(),
+                    None => !worker.moment.is_final() || skimmed.next().is_none(),
                 };
             if is_alive { Break(()) } else { Continue(()) }
         };

@@ -172,11 +172,11 @@ impl Journal {
         if self.has(FOLLOWING | AILING) { self.lock().check(need) } else { Ok(()) }
     }
 
-    /// Waits while the batches are far behind, for at most `patience`.
-    pub fn wait_for_room(&self, patience: Duration) {
-        if self.is_full() {
-            drop(self.room.wait_timeout_while(self.lock(), patience, |it| it.flags() & FULL != 0));
-        }
+    /// Waits while the batches are far behind, and says whether that ended within `patience`.
+    pub fn wait_for_room(&self, patience: Duration) -> bool {
+        let is_full = |state: &mut State| state.flags() & FULL != 0;
+        !self.is_full()
+            || !self.room.wait_timeout_while(self.lock(), patience, is_full).unwrap().1.timed_out()
     }
 
     /// Call it before changing a member outside a transaction, and hold it until that is recorded.

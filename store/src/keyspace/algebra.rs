@@ -8,7 +8,7 @@ use std::ops::ControlFlow::{Break, Continue};
 use std::sync::Arc;
 
 use super::types::check_name;
-use super::walks::{SLICE_MEMBERS, Visit, showing};
+use super::walks::{SLICE_MEMBERS, Visit, pace, showing};
 use super::{Error, Intent, Keys, Result};
 use crate::engine::{Name, Set};
 use crate::journal::Need;
@@ -185,7 +185,9 @@ impl Keys<'_> {
                 .as_ref()
                 .is_none_or(|it| it.order != node.order || it.member != node.member);
             let is_shown = is_new && self.worker.is_alive(set, node);
-            if is_shown && visit(&mut self.worker, node).is_break() {
+            if pace(&mut self.worker, node).is_break()
+                || is_shown && visit(&mut self.worker, node).is_break()
+            {
                 break;
             }
             let last = if is_shown { previous.get_or_insert_default() } else { &mut passed };

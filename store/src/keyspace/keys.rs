@@ -212,6 +212,14 @@ impl Keys<'_> {
             return Ok(false);
         }
         if (from.database, from.key.member()) != (to.database, to.key.member()) {
+            // The value stays in the undo log, so a transaction could pile up copies of it.
+            let _admission = match &source {
+                Occupant::String(held) if self.worker.keeps_undo() => {
+                    let string = Member::new(to.key.member(), held.value.as_deref(), held.expiry());
+                    Some(self.reserve(None, [string], Urgency::Upkeep)?)
+                }
+                _ => None,
+            };
             self.vacate(guard, to)?;
             match source {
                 Occupant::Set(set) => self.worker.move_set(guard, &set, to),

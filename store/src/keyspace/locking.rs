@@ -281,11 +281,17 @@ impl<'s> Keys<'s> {
     /// Holds a writer back while the stream is far behind, unless it is in brief work.
     #[inline]
     pub(super) fn wait_for_room(&mut self) -> Result<()> {
-        if self.worker.engine.journal.is_full() && self.worker.is_outside_gate() {
+        let journal = &self.worker.engine.journal;
+        if journal.is_full()
+            && self.worker.is_outside_gate()
+            && !self.worker.local.attempt.is_impatient
+        {
             if !self.worker.local.may_wait {
                 self.worker.become_long()?;
             }
-            self.worker.engine.journal.wait_for_room(PATIENCE);
+            let is_in_vain = !journal.wait_for_room(PATIENCE);
+            self.worker.local.attempt.is_impatient =
+                is_in_vain && self.worker.local.attempt.is_long();
         }
         Ok(())
     }

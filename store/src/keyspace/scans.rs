@@ -111,6 +111,7 @@ impl Keys<'_> {
                     |keys| keys.claim(key),
                     |_| Ok::<(), super::Error>(()),
                 )?;
+                self.worker.local.attempt.release();
                 continue;
             }
             engine.gate.in_progress().wait();
@@ -118,10 +119,14 @@ impl Keys<'_> {
                 return self.spend(keys.len()).map(|()| (next, keys));
             }
         }
-        self.lock_store(Intent::Read, |keys| {
+        let found = self.lock_store(Intent::Read, |keys| {
             let found = keys.candidates(first, count);
             keys.spend(found.1.len()).map(|()| found)
-        })
+        })?;
+        if self.is_idle() {
+            self.worker.local.attempt.release();
+        }
+        Ok(found)
     }
 
     fn candidates(&mut self, first: u64, count: usize) -> Candidates {

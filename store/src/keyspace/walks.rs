@@ -20,6 +20,13 @@ const MEMBER_OVERHEAD: u64 = 16;
 /// It is called inside the gate.
 pub(super) type Visit<'v> = &'v mut dyn FnMut(&mut Worker, &Copied) -> ControlFlow<()>;
 
+/// Counts a node's bytes, and breaks if that makes an attempt long. Its owner forgets what a blocked
+/// run has shown, which other callers would not.
+pub(super) fn pace(worker: &mut Worker, node: &Copied) -> ControlFlow<()> {
+    worker.count_bytes(node.member.len() + node.value.len());
+    if !worker.local.may_wait && worker.spend(0).is_err() { Break(()) } else { Continue(()) }
+}
+
 /// Has `walk` show members to the caller's `visit`, until that fails. Returns how many it took.
 pub(super) fn showing<E: From<Error>>(
     visit: &mut impl FnMut(&[u8]) -> std::result::Result<(), E>,
@@ -27,11 +34,7 @@ pub(super) fn showing<E: From<Error>>(
 ) -> std::result::Result<u64, E> {
     let (mut count, mut outcome) = (0, Ok(()));
     walk(&mut |worker, node| {
-        worker.count_bytes(node.member.len());
-        // The owner of an attempt forgets what a blocked run has shown. Other callers would not.
-        if !worker.local.may_wait && worker.spend(0).is_err() {
-            return Break(());
-        }
+        pace(worker, node)?;
         outcome = visit(&node.member);
         count += 1;
         if outcome.is_ok() { Continue(()) } else { Break(()) }
@@ -89,8 +92,9 @@ impl Keys<'_> {
                 reach,
                 &mut { SLICE_MEMBERS },
                 |worker, node| {
-                    is_stopped =
-                        is_stopped || worker.is_alive(set, node) && visit(worker, node).is_break();
+                    is_stopped = is_stopped
+                        || pace(worker, node).is_break()
+                        || worker.is_alive(set, node) && visit(worker, node).is_break();
                     if is_stopped {
                         usize::MAX
                     } else {

@@ -117,7 +117,7 @@ impl Locks {
 
     /// Blocks until all the long work that is under way has ended.
     pub fn outlast_long_work(&self) {
-        self.queue.outlast_granted();
+        self.queue.outlast_runs();
     }
 
     /// Whether a brief lock has the key's stripe.

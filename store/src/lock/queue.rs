@@ -40,6 +40,8 @@ struct Entry {
     intent: Intent,
     keys: BTreeSet<KeyId>,
     is_granted: bool,
+    /// Odd while long work runs under it.
+    runs: u64,
     waker: Option<Waker>,
 }
 
@@ -91,7 +93,7 @@ impl Queue {
 
     pub fn enqueue(self: &Arc<Self>, request: Request, intent: Intent, keys: &[KeyId]) -> Ticket {
         let keys = keys.iter().copied().collect();
-        let mut entry = Entry { request, intent, keys, is_granted: false, waker: None };
+        let mut entry = Entry { request, intent, keys, is_granted: false, runs: 0, waker: None };
         let mut state = self.state();
         state.issued += 1;
         let number = state.issued;
@@ -113,11 +115,12 @@ impl Queue {
         writers.find_map(|entry| entry.keys.range(keys.clone()).next().copied())
     }
 
-    pub fn outlast_granted(&self) {
+    /// A ticket that is only granted is not waited for: its owner may be waiting for the caller.
+    pub fn outlast_runs(&self) {
         let mut state = self.state();
-        let granted = state.long.iter().filter(|(_, entry)| entry.is_granted);
-        for number in Vec::from_iter(granted.map(|(&number, _)| number)) {
-            while state.long.contains_key(&number) {
+        let running = state.long.iter().filter(|(_, entry)| entry.runs % 2 == 1);
+        for (number, runs) in Vec::from_iter(running.map(|(&number, entry)| (number, entry.runs))) {
+            while state.long.get(&number).is_some_and(|entry| entry.runs == runs) {
                 state = self.changed.wait(state).unwrap();
             }
         }
@@ -135,6 +138,12 @@ pub(crate) struct Ticket {
 impl Ticket {
     pub fn is_for(&self, request: Request, intent: Intent) -> bool {
         self.request == request && self.intent >= intent
+    }
+
+    /// Says that long work begins to run under it, or has ended.
+    pub fn count_run(&self) {
+        self.queue.state().long.get_mut(&self.number).expect("it is queued").runs += 1;
+        self.queue.changed.notify_all();
     }
 
     pub fn keys(&self) -> Vec<KeyId> {

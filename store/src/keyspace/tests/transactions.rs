@@ -166,6 +166,40 @@ fn a_result_is_priced_before_any_of_it_is_made() {
 }
 
 #[test]
+fn a_transaction_cannot_pile_up_copies_in_its_undo_log() {
+    let store = Store::open(Config { max_memory: Some(4 << 20), ..Config::default() }).unwrap();
+    let mut session = store.session();
+    session.keys().write_string(b"a", put(&[7; 1 << 20])).unwrap();
+    let outcome = session.keys().atomically([], Intent::Write, |keys| {
+        let mut names = [(b"a", b"b"), (b"b", b"a")].into_iter().cycle().take(100);
+        names.try_for_each(|(from, to)| keys.rename(from, to, IfPresent::Keep).map(drop))
+    });
+    assert!(matches!(outcome, Err(Error::Refused(WriteError::Memory { .. }))));
+    assert_eq!(session.keys().string_length(b"a").unwrap(), 1 << 20);
+}
+
+#[test]
+fn a_scan_does_not_wait_for_a_ticket_whose_work_has_not_begun() {
+    let store = Store::open(Config::default()).unwrap();
+    let (mut session, mut flush) = (store.session(), Attempt::default());
+    beside_long_work(&store, Intent::Write, || {
+        assert!(session.attempt(&mut flush, |keys| keys.clear()).is_none())
+    });
+    assert!(flush.is_ready());
+    assert_ne!(store.stream().digest(), 0);
+}
+
+#[test]
+fn a_walk_of_few_but_large_members_is_long() {
+    let store = Store::open(Config::default()).unwrap();
+    let (mut session, mut attempt) = (store.session(), Attempt::default());
+    (0..8).for_each(|n| drop(session.keys().write(b"s", &vec![n; 1 << 20], put(b"")).unwrap()));
+    let difference =
+        session.attempt(&mut attempt, |keys| keys.combine(Algebra::Difference, &["s", "s"], None));
+    assert!(difference.is_none() && attempt.is_long());
+}
+
+#[test]
 fn a_watch_reports_a_change_to_its_key_and_nothing_else() {
     type Change = fn(&mut Keys) -> Result<bool>;
     let changes: [(bool, Change); 14] = [
