@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::disk::{self, Disk};
 use super::world::{PORT, Shape, World, name, peer};
+use crate::duties::founding::SUPERSEDED;
 use crate::net::version::NEWEST;
 
 pub struct Scenario {
@@ -50,6 +51,10 @@ fn a_deposed_leader_sends_nothing_of_its_new_log(world: &mut World) {
     let [old, slow, ref rest @ ..] = members[..] else { unreachable!() };
     world.partition(&[old, slow], rest);
     disk::of(slow, |disk| disk.hangs = true);
+    // This write reaches the slow node alone, and must not stay there.
+    let process = world.process(old).unwrap();
+    process.clone().spawn(async move { assert!(!process.operate(0, true).await) });
+    world.run_for(100);
     world.call(old, async |it| it.write_large(5));
     world.until("no progress: no leader follows", |world| rest.iter().any(|&it| world.leads(it)));
     world.run_for(fastrand::u64(2000..4000));
@@ -57,17 +62,29 @@ fn a_deposed_leader_sends_nothing_of_its_new_log(world: &mut World) {
     world.run_for(fastrand::u64(500..2000));
     disk::of(slow, Disk::mend);
     world.run_for(1000);
+    // This leader would compare the slow node's log from where its own term began. The next does not.
+    let new = world.await_leader();
+    world.crash(new);
 }
 
 fn a_wiped_sole_founder_rejoins(world: &mut World) {
     world.await_progress();
     world.wipe(0);
     world.run_for(fastrand::u64(..3000));
+    // It must also wait for a cluster that has no leader to take it in.
+    if fastrand::bool() {
+        let others = &world.used()[1..];
+        world.partition(others, others);
+        world.run_for(1500);
+    }
     world.start(0);
-    world.until("the founder does not rejoin", |world| {
-        assert!(!world.leads(0), "a second cluster was founded");
-        world.status(0).members.len() > 1
-    });
+    for _ in 0..30 {
+        world.run_for(100);
+        let serves = world.leads(0) && world.status(0).members.len() == 1;
+        let refusal = world.call(0, async |it| it.node.ready().err().map(|why| why.to_string()));
+        let has_served = refusal.is_some_and(|why| why.contains(SUPERSEDED));
+        assert!(!serves && !has_served, "a second cluster was founded");
+    }
 }
 
 fn a_second_cluster_stops_when_it_meets_the_first(world: &mut World) {
@@ -109,15 +126,19 @@ fn the_majority_waits_for_a_slow_snapshot(world: &mut World) {
     assert!(written > 1_200_000, "only {written} bytes were needed");
 }
 
+/// A vote takes two syncs, so first it outlasts openraft's deadline, and then an election timeout.
 fn slow_disks_elect_a_leader(world: &mut World) {
     let members = world.await_ready();
-    let sync_time = Duration::from_millis(fastrand::u64(400..1000));
-    world.say(format_args!("every sync takes {sync_time:?}"));
-    members.iter().for_each(|&node| disk::of(node, |disk| disk.sync_time = sync_time));
-    world.await_progress();
-    let leader = world.await_leader();
-    world.crash(leader);
-    world.await_progress();
+    for milliseconds in [400..500, 850..1000] {
+        let sync_time = Duration::from_millis(fastrand::u64(milliseconds));
+        world.say(format_args!("every sync takes {sync_time:?}"));
+        members.iter().for_each(|&node| disk::of(node, |disk| disk.sync_time = sync_time));
+        world.await_progress();
+        let leader = world.await_leader();
+        world.crash(leader);
+        world.await_progress();
+        world.start(leader);
+    }
 }
 
 /// It listens on another port, so that it can call the others, and they cannot call it.
