@@ -15,6 +15,8 @@ pub(crate) enum Urgency {
     Growth,
     /// It frees as much in time. A full store must not cost a holder its lease.
     Upkeep,
+    /// It replaces a node of its own size, for a change that must not be refused.
+    Free,
 }
 
 /// Leave to add some items. It keeps their memory from other writes until it is dropped.
@@ -65,7 +67,10 @@ impl Budget {
         let held = self.promised.fetch_add(needed, AcqRel) + held();
         let admission = Admission(Some((self.clone(), needed)));
         let slack = if urgency == Urgency::Upkeep { self.limit / UPKEEP_SHARE } else { 0 };
-        if needed > 0 && (held + needed).saturating_sub(slack) > self.limit {
+        if needed > 0
+            && urgency != Urgency::Free
+            && (held + needed).saturating_sub(slack) > self.limit
+        {
             return Err(WriteError::Memory { needed, held, limit: self.limit });
         }
         Ok(admission)

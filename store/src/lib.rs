@@ -38,6 +38,7 @@ mod item;
 mod janitor;
 mod journal;
 pub mod keyspace;
+mod kind;
 pub mod limits;
 mod lock;
 #[cfg(all(test, shuttle))]

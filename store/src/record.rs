@@ -18,9 +18,10 @@
 //! | 13 | member, offset, bytes | The member's value, if it is that long, ends with these bytes from the offset on. |
 //! | 14 | number, slot | The database with this number is in this slot. |
 //! | 15 | keyspace | Its slot begins this generation: the strings go, and so do the keys of earlier ones. |
+//! | 16 | name, type, value, deadline | Among the strings, this name is a small key of that type, packed in its value. |
 //!
-//! Type 0 is a set. Types 1 to 4 are kept for hashes, sorted sets, lists and streams, whose elements
-//! are members too: a field, a member with its score, or a position that does not shift.
+//! Types 0 to 4 are sets, hashes, sorted sets, lists and streams. The elements of all are members: a
+//! field, a member with its score, a position that does not shift, or an entry's id.
 //!
 //! A checkpoint may already hold what later records did. So each record either sets something
 //! outright, or is followed by one that does if it meets a later state.
@@ -28,6 +29,7 @@
 use std::borrow::BorrowMut;
 use std::num::NonZeroU64 as Deadline;
 
+use crate::kind::Kind;
 use crate::limits::{DATABASES, LONGEST_MEMBER, LONGEST_NAME, LONGEST_VALUE};
 use crate::structure::Content;
 
@@ -45,8 +47,7 @@ const RENEW: u8 = 12;
 const EXTEND: u8 = 13;
 const DATABASE: u8 = 14;
 const CLEAR: u8 = 15;
-
-const TYPE_SET: u64 = 0;
+const PACK: u8 = 16;
 
 /// A set this small needs no hint.
 const UNHINTED: u64 = 32;
@@ -93,6 +94,7 @@ pub(crate) fn slot_of_strings(id: u32) -> Option<u32> {
 pub(crate) struct Header<'a> {
     pub id: u32,
     pub keyspace: KeyspaceId,
+    pub kind: Kind,
     pub name: &'a [u8],
     pub deadline: Option<Deadline>,
 }
@@ -109,7 +111,7 @@ pub(crate) enum Update<'a> {
 pub(crate) enum Record<'a> {
     Select(u32),
     Key(Header<'a>),
-    Draft(u32),
+    Draft(u32, Kind),
     Drop(u32),
     Size(u64),
     Member(&'a [u8], Update<'a>),
@@ -160,27 +162,27 @@ impl<B: BorrowMut<Vec<u8>>> Encoder<B> {
     /// Describes a set of keyspace 0, and selects it.
     pub fn set(&mut self, id: u32, name: &[u8], deadline: Option<u64>, size_hint: u64) {
         let deadline = deadline.and_then(Deadline::new);
-        self.key(Header { id, keyspace: KeyspaceId::default(), name, deadline });
+        self.key(Header { id, keyspace: KeyspaceId::default(), kind: Kind::Set, name, deadline });
         self.size_hint(size_hint);
     }
 
     /// Describes a key, and selects it.
-    pub fn key(&mut self, Header { id, keyspace, name, deadline }: Header) {
-        if keyspace == KeyspaceId::default() {
+    pub fn key(&mut self, Header { id, keyspace, kind, name, deadline }: Header) {
+        if keyspace == KeyspaceId::default() && kind == Kind::Set {
             self.start(FIRST_KEYSPACE_SET, id.into());
         } else {
             self.start(KEY, id.into());
             self.number(keyspace.0.into());
-            self.number(TYPE_SET);
+            self.number(kind.number() as u64);
         }
         self.field(name);
         self.number(deadline.map_or(0, Deadline::get));
         self.selected = Some(id);
     }
 
-    pub fn draft(&mut self, id: u32) {
+    pub fn draft(&mut self, id: u32, kind: Kind) {
         self.start(DRAFT, id.into());
-        self.number(TYPE_SET);
+        self.number(kind.number() as u64);
         self.selected = Some(id);
     }
 
@@ -215,7 +217,13 @@ impl<B: BorrowMut<Vec<u8>>> Encoder<B> {
     #[inline]
     pub fn update(&mut self, member: &[u8], update: Update) {
         match update {
-            Update::Put(Content { value, deadline }) => {
+            Update::Put(Content { value, deadline, packs: Some(kind) }) => {
+                self.member(PACK, member);
+                self.number(kind.number() as u64);
+                self.field(value.unwrap_or_default());
+                self.number(deadline.map_or(0, Deadline::get));
+            }
+            Update::Put(Content { value, deadline, .. }) => {
                 self.put(member, value, deadline.map(Deadline::get));
             }
             Update::Remove => self.member(REMOVE, member),
@@ -282,15 +290,23 @@ impl<'a> Records<'a> {
         Some(match tag {
             SELECT => Record::Select(self.id()?),
             FIRST_KEYSPACE_SET | KEY => {
-                let (id, mut keyspace) = (self.named_id()?, KeyspaceId::default());
+                let (id, mut keyspace, mut kind) =
+                    (self.named_id()?, KeyspaceId::default(), Kind::Set);
                 if tag == KEY {
                     keyspace = KeyspaceId(self.id()?);
-                    self.set_type()?;
+                    kind = self.kind()?;
                 }
                 let (name, deadline) = (self.field(LONGEST_NAME)?, Deadline::new(self.number()?));
-                Record::Key(Header { id, keyspace, name, deadline })
+                Record::Key(Header { id, keyspace, kind, name, deadline })
             }
-            DRAFT => Record::Draft(self.named_id().filter(|_| self.set_type().is_some())?),
+            DRAFT => Record::Draft(self.named_id()?, self.kind()?),
+            PACK => {
+                let (name, packs) =
+                    (self.field(LONGEST_NAME)?, Some(Kind::packed(self.number()?)?));
+                let (value, deadline) =
+                    (Some(self.field(LONGEST_VALUE)?), Deadline::new(self.number()?));
+                Record::Member(name, Update::Put(Content { value, deadline, packs }))
+            }
             DROP => match self.id()? {
                 0 => Record::Clear(KeyspaceId::default()),
                 id => Record::Drop(Some(id).filter(|&id| slot_of_strings(id).is_none())?),
@@ -348,8 +364,8 @@ impl<'a> Records<'a> {
         self.id().filter(|&number| number < DATABASES)
     }
 
-    fn set_type(&mut self) -> Option<()> {
-        (self.number()? == TYPE_SET).then_some(())
+    fn kind(&mut self) -> Option<Kind> {
+        Kind::COLLECTIONS.get(usize::try_from(self.number()?).ok()?).copied()
     }
 
     #[inline]

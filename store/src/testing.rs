@@ -6,10 +6,12 @@ use eraset_schemes::schemes::Hp;
 use fastrand::Rng;
 
 use crate::engine::{Engine, Maintenance, Set, Thread, build};
-use crate::keyspace::{Algebra, Error, ExpireIf, Expiry, Intent, Keys, Member, Write};
+use crate::keyspace::{
+    Algebra, End, Error, ExpireIf, Expiry, Intent, Keys, Member, Scoring, Write,
+};
 use crate::{Config, IfPresent, ScotList};
 
-/// An engine with no janitor, so that a test decides when the maintenance are done.
+/// An engine with no janitor, so that a test decides when its work is done.
 pub struct Rig {
     thread: Thread,
     pub maintenance: Maintenance,
@@ -107,6 +109,37 @@ pub fn meddle(keys: &mut Keys, rng: &mut Rng) {
                 if rng.bool() { Ok(()) } else { Err(Error::Overflow) }
             });
         }
+        100..140 => drop(meddle_with_collection(keys, &key, &member, &value, rng)),
         _ => drop(keys.write(&key, &member, Write::put(rng.bool().then_some(&value), expiry))),
+    }
+}
+
+/// Makes several changes to a hash, sorted set, list or stream, which may be enough to unpack it.
+fn meddle_with_collection(
+    keys: &mut Keys,
+    key: &[u8],
+    member: &[u8],
+    value: &[u8],
+    rng: &mut Rng,
+) -> Result<(), Error> {
+    let (count, end) = ([1, 2, 70][rng.usize(..3)], [End::First, End::Last][rng.usize(..2)]);
+    let (expiry, score) = ([Expiry::Never, seconds(1000)][rng.usize(..8) / 7], rng.f64());
+    let members = || (1..count).map(name).chain([member.to_vec()]);
+    match rng.u8(..9) {
+        0 => keys.hash(key, Intent::Write, |hash| {
+            members().try_for_each(|field| hash.put(&field, value, expiry).map(drop))
+        }),
+        1 => keys.hash(key, Intent::Write, |hash| hash.remove(member).map(drop)),
+        2 => keys.sorted_set(key, Intent::Write, |set| {
+            members().try_for_each(|it| set.add(&it, score, Scoring::default()).map(drop))
+        }),
+        3 => keys.sorted_set(key, Intent::Write, |set| set.remove_ranks(0..set.size().min(2))),
+        4 => keys.list(key, Intent::Write, |list| members().try_for_each(|it| list.push(end, &it))),
+        5 => keys.list(key, Intent::Write, |list| list.pop(end).map(drop)),
+        6 => keys.list(key, Intent::Write, |list| list.insert(list.size() / 2, value)),
+        7 => keys.log(key, Intent::Write, |log| {
+            members().try_for_each(|it| log.add(Some(1), None, [&it, value].into_iter()).map(drop))
+        }),
+        _ => keys.log(key, Intent::Write, |log| log.trim(log.size().min(2))),
     }
 }

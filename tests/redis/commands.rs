@@ -68,11 +68,8 @@ fn what_eraset_lacks_is_named() {
     let (_server, mut redis) = start(&[]);
     redis.script(
         "FCALL x 0 => -ERR unknown command 'FCALL': eraset does not have functions
-         lpush k v => -ERR unknown command 'lpush': eraset does not have lists
-         HSET k f v => -ERR unknown command 'HSET': eraset does not have hashes
-         ZADD k 1 m => -ERR unknown command 'ZADD': eraset does not have sorted sets
-         XADD k * f v => -ERR unknown command 'XADD': eraset does not have streams
-         PUBLISH c m => -ERR unknown command 'PUBLISH': eraset does not have publishing...
+         xgroup CREATE k g $ => -ERR unknown command 'xgroup': eraset does not have consumer groups
+         SETBIT k 1 1 => -ERR unknown command 'SETBIT': eraset does not have bitmaps
          CONFIG SET save 1 => -ERR unknown subcommand 'SET'. CONFIG has only GET.",
     );
     assert!(redis.call(&["a\r\n+OK"]).to_string().starts_with("-ERR unknown command 'a  +OK'"));

@@ -47,7 +47,10 @@ fn every_route_for_data_takes_a_database() {
         json!([{"name": "s", "size": 1}])
     );
     let databases =
-        json!({"count": 16, "databases": [{"db": 2, "sets": 2, "strings": 0, "expiring": 0}]});
+        json!({"count": 16, "databases": [{
+        "db": 2, "sets": 2, "strings": 0, "hashes": 0, "sorted_sets": 0, "lists": 0, "streams": 0,
+        "expiring": 0,
+    }]});
     assert_eq!(server.get("/v1/databases").json(), databases);
     for path in [
         "/v1/sets/s?db=16",

@@ -5,22 +5,32 @@ use std::thread;
 
 use rustix::process::{Pid, Resource, Rlimit, Signal, getrlimit, prlimit};
 
-use crate::resp::Connection;
+use crate::resp::{Connection, Reply};
 use crate::support::{Server, eraset, eventually};
 use crate::{connect, start};
 
 /// Every key, with its type, its deadline and its contents.
-fn dump(redis: &mut Connection) -> Vec<String> {
+pub fn dump(redis: &mut Connection) -> Vec<String> {
     let keys = redis.run("KEYS *");
     let mut lines = Vec::from_iter(keys.items().iter().map(|key| {
-        let crate::resp::Reply::String(_, name) = key else { panic!("not a name: {key}") };
-        let mut ask = |command: &str| redis.call(&[command.as_bytes(), name]);
-        let contents = if ask("TYPE").to_string() == "+set" {
-            let mut members = Vec::from_iter(ask("SMEMBERS").items().iter().map(|m| m.to_string()));
-            members.sort();
-            members.join(" ")
-        } else {
-            ask("GET").to_string()
+        let Reply::String(_, name) = key else { panic!("not a name: {key}") };
+        let mut ask = |command: &str| {
+            let mut words = Vec::from_iter(command.split(' ').map(str::as_bytes));
+            words.insert(1, name);
+            redis.call(&words)
+        };
+        let sorted = |reply: Reply| {
+            let mut items = Vec::from_iter(reply.items().iter().map(Reply::to_string));
+            items.sort();
+            items.join(" ")
+        };
+        let contents = match &*ask("TYPE").to_string() {
+            "+set" => sorted(ask("SMEMBERS")),
+            "+hash" => sorted(ask("HGETALL")),
+            "+zset" => ask("ZRANGE 0 -1 WITHSCORES").to_string(),
+            "+list" => ask("LRANGE 0 -1").to_string(),
+            "+stream" => ask("XRANGE - +").to_string(),
+            _ => ask("GET").to_string(),
         };
         format!("{key} {} {contents}", ask("PEXPIRETIME"))
     }));

@@ -4,6 +4,7 @@
 mod support;
 
 mod atomicity;
+mod blocking;
 mod commands;
 mod connections;
 mod databases;
@@ -19,6 +20,7 @@ mod resp;
 mod sampling;
 mod scripts;
 mod transactions;
+mod types;
 
 use resp::Connection;
 use support::Server;

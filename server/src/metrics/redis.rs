@@ -14,6 +14,7 @@ use super::meters::Counter;
 pub struct RedisMeters {
     accepted: AtomicU64,
     open: AtomicU64,
+    blocked: AtomicU64,
     pub errors: Counter,
     workers: Mutex<Vec<Arc<CommandMeter>>>,
 }
@@ -48,6 +49,16 @@ impl RedisMeters {
         self.open.load(Relaxed)
     }
 
+    /// Counts a connection as waiting for a key, until the result is dropped.
+    pub fn block(&self) -> Blocked<'_> {
+        self.blocked.fetch_add(1, Relaxed);
+        Blocked(self)
+    }
+
+    pub fn blocked(&self) -> u64 {
+        self.blocked.load(Relaxed)
+    }
+
     pub fn commands(&self) -> BTreeMap<&'static str, u64> {
         let mut sums = BTreeMap::new();
         for (name, count) in self.workers.lock().unwrap().iter().flat_map(|meter| &meter.0) {
@@ -70,6 +81,14 @@ impl CommandMeter {
     pub fn add(&self, command: usize, calls: usize) {
         let (_, count) = &self.0[command];
         count.store(count.load(Relaxed) + calls as u64, Relaxed);
+    }
+}
+
+pub struct Blocked<'a>(&'a RedisMeters);
+
+impl Drop for Blocked<'_> {
+    fn drop(&mut self) {
+        self.0.blocked.fetch_sub(1, Relaxed);
     }
 }
 

@@ -34,6 +34,8 @@ pub enum Pause {
     Room,
     /// The next command waits for its [`Attempt`] to be ready, or for a thread for long work.
     Blocked,
+    /// The next command waits for a key to have something.
+    Wait,
     /// The connection is to be closed.
     End,
 }
@@ -122,8 +124,8 @@ impl Client {
     /// Answers the lookups that the run begins with, and fetches ahead for the rest. Returns its steps.
     fn read_ahead(&mut self, reader: &mut Reader, session: &mut Session) -> usize {
         let (client, mut answered) = (&mut self.conversation, 0);
-        if self.not_leading.is_some() || self.attempt.is_pending() || client.is_in_subscribed_mode()
-        {
+        let is_held_up = self.attempt.is_pending() || client.waiting.is_some();
+        if self.not_leading.is_some() || is_held_up || client.is_in_subscribed_mode() {
             return 0;
         }
         if !self.transaction.is_open {
@@ -165,7 +167,7 @@ impl Client {
             Err(error) => return self.reject(None, &error),
         };
         if let Err((error, wait)) = self.admit(server, command, &args, session.is_some()) {
-            self.attempt = Attempt::default();
+            (self.attempt, self.conversation.waiting) = (Attempt::default(), None);
             return wait.filter(|_| !self.impatient).or_else(|| self.reject(Some(command), &error));
         }
         // A subscriber hears its own message before its next reply, as in Redis.
@@ -280,8 +282,13 @@ impl Client {
             }
         };
 
+        if outcome.is_ok() && client.waiting.is_some() {
+            client.tally.go_back_to(subtotal);
+            return Some(Pause::Wait);
+        }
         let (needs_data, writes) = self.effects(command);
         if let Err(error) = &outcome {
+            self.conversation.waiting = None;
             self.pending.refuse(&mut self.conversation, error);
         }
         // A refusal can tell of the data too, as when a counter turns out to be text.

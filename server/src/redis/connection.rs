@@ -52,6 +52,8 @@ pub async fn serve(
     };
     // The worker waits for every receiver to be dropped.
     connection.converse(&mut shutdown.clone()).await?;
+    // Others may be in line behind it.
+    connection.client.conversation.waiting = None;
     connection.flush().await?;
     if *shutdown.borrow() {
         return Ok(());
@@ -90,6 +92,10 @@ impl Connection<'_> {
             }
             let needs_input = match self.work().await? {
                 Pause::End => return Ok(()),
+                Pause::Wait => tokio::select! {
+                    is_there = self.wait_for_key() => if is_there? { continue } else { return Ok(()) },
+                    _ = &mut shutdown => return Ok(()),
+                },
                 pause => pause == Pause::Input,
             };
             if needs_input && self.ended {
@@ -186,6 +192,7 @@ impl Connection<'_> {
                     self.reader.tidy();
                     return Ok(pause);
                 }
+                Pause::Wait => return Ok(pause),
                 Pause::Turn | Pause::Deliver => yield_now().await,
                 Pause::Blocked => self.client.attempt.ready().await,
                 Pause::Load => self.client.impatient = self.host.loaded().await.is_err(),
@@ -193,6 +200,37 @@ impl Connection<'_> {
             }
         }
         Ok(Pause::Turn)
+    }
+
+    /// Waits until a blocking command is woken or its time is up, and says whether its client is
+    /// still there. That is looked at first, so that nothing is taken for one that has gone.
+    async fn wait_for_key(&mut self) -> io::Result<bool> {
+        let _blocked = self.host.metrics.redis.block();
+        let Self { stream, reader, outbox, host, ended, .. } = self;
+        let waiting = self.client.conversation.waiting.as_mut().expect("a command waits");
+        let deadline = waiting.deadline;
+        while !*ended {
+            let (may_read, has_unsent) = (reader.bytes() <= FREE_INPUT, outbox.unsent() > 0);
+            tokio::select! {
+                biased;
+                ready = stream.readable(), if may_read => {
+                    match ready.and_then(|()| stream.try_read_buf(reader.room())) {
+                        Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                        read => *ended = read? == 0,
+                    }
+                }
+                ready = stream.writable(), if has_unsent => {
+                    ready?;
+                    outbox.send(stream, host)?;
+                }
+                () = waiting.wait.woken() => return Ok(true),
+                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
+                    waiting.has_timed_out = true;
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// Runs the next command on a thread of its own, while the worker serves the others.

@@ -138,6 +138,9 @@ impl From<keyspace::Error> for Error {
             NoSuchKey => Self::fixed(Code::NotFound, "ERR no such key"),
             NotAnInteger => Self::NOT_AN_INTEGER,
             Overflow => Self::new("increment or decrement would overflow"),
+            NotAFloat => Self::new("value is not a valid float"),
+            NotFinite => Self::new("increment would produce NaN or Infinity"),
+            OutOfRange => Self::new("index out of range"),
             BadCursor => Self::BAD_CURSOR,
             NoSuchDatabase => Self::NO_DATABASE,
             // No client sees it: the command is run again.
@@ -173,6 +176,17 @@ pub fn quoted(word: &[u8]) -> Cow<'_, str> {
 
 pub fn number(word: &[u8]) -> Result<i64> {
     integer(word).ok_or(Error::NOT_AN_INTEGER)
+}
+
+/// Any number that has a negative.
+pub fn number_but_least(word: &[u8]) -> Result<i64> {
+    Some(number(word)?)
+        .filter(|&it| it != i64::MIN)
+        .ok_or_else(|| out_of_range(-i64::MAX, i64::MAX))
+}
+
+pub fn float(word: &[u8]) -> Result<f64> {
+    keyspace::float(word).ok_or_else(|| keyspace::Error::NotAFloat.into())
 }
 
 /// A number of at least `least`. Any other word gets `complaint`.

@@ -5,6 +5,7 @@
 //! a [`transaction`] or in a [`script`], passes the [`dispatcher`], which reads its row of the
 //! [`table`] and calls a function in [`commands`]. That calls the store, and writes to the [`sink`].
 
+mod blocking;
 mod call;
 mod client;
 mod commands;

@@ -2,6 +2,7 @@
 
 use eraset_store::keyspace::Watch;
 
+use super::blocking::Waiting;
 use super::error::Error;
 use super::protocol::{Trust, Version};
 use super::pubsub::{Outgoing, Subscriber};
@@ -35,6 +36,7 @@ pub struct Conversation {
     pub watch: Watch,
     pub outgoing: Outgoing,
     pub subscriber: Subscriber,
+    pub waiting: Option<Waiting>,
     /// For the results of a batch.
     pub answers: Vec<bool>,
 }
@@ -48,6 +50,7 @@ impl Conversation {
             out,
             tally: Tally::default(),
             watch: Watch::default(),
+            waiting: None,
             outgoing: Outgoing::default(),
             subscriber: Subscriber::default(),
             answers: Vec::new(),

@@ -80,6 +80,20 @@ impl Sink {
             .map(|()| self.string_or_null(string))
     }
 
+    /// Without a `header`, the reply is the one element or else null.
+    pub fn one_or_list(
+        &mut self,
+        header: Option<fn(&mut Writer, usize)>,
+        elements: impl FnOnce(&mut Self) -> Result<u64>,
+    ) -> Result {
+        if let Some(header) = header {
+            return self.counted(header, elements);
+        } else if elements(self)? == 0 {
+            self.null();
+        }
+        Ok(())
+    }
+
     /// Has `elements` write some and say how many, and then puts `header` in front of them.
     pub fn counted(
         &mut self,

@@ -5,9 +5,11 @@ use std::sync::Arc;
 
 use super::attempt::Blocked;
 use super::clock::Deadline;
+use super::ranking::score_in;
 use super::set::Set;
 use super::undo::{Undo, Was};
 use super::worker::{Mode, Worker};
+use crate::kind::Kind;
 use crate::lock::Intent;
 use crate::record::Update;
 use crate::structure::{Content, Edit, Key, Step, Summary};
@@ -117,7 +119,8 @@ impl Worker<'_> {
         let transaction = &mut self.local.transaction;
         let undo_from =
             (is_in_transaction && transaction.keeps_undo).then(|| transaction.undo.end());
-        let (reads_value, mut scratch) = (value.is_some() || undo_from.is_some(), Vec::new());
+        let (kind, mut old_score, mut scratch) = (set.kind(), 0.0, Vec::new());
+        let reads_value = value.is_some() || undo_from.is_some() || kind == Kind::SortedSet;
         let buffer = value.unwrap_or(&mut scratch);
 
         let (mut old, mut step) = (None, Step::Leave);
@@ -127,6 +130,9 @@ impl Worker<'_> {
             reads_value.then_some(&mut *buffer),
             &mut |node, value| {
                 undo_from.inspect(|&start| transaction.undo.stage(start, key.member(), value));
+                if kind == Kind::SortedSet {
+                    old_score = score_in(value);
+                }
                 (old, step) = (node, decide(node, value));
                 new_deadline(step).inspect(|&deadline| set.expect(key.order(), deadline));
                 step
@@ -146,9 +152,43 @@ impl Worker<'_> {
             if let Step::Put(content) = step { content.value.map_or(0, <[u8]>::len) } else { 0 };
         self.count_bytes(key.member().len() + buffer.len() + put);
 
+        if kind.is_ranked() {
+            self.rerank(set, key, old.map(|_| old_score), update);
+        }
+        let packs = match update {
+            Update::Put(content) => content.packs,
+            Update::Renew(_) => old.and_then(|old| old.packs),
+            Update::Remove | Update::Extend { .. } => None,
+        };
+        if packs != old.and_then(|old| old.packs) {
+            self.count_packed(set, [(old.and_then(|old| old.packs), -1), (packs, 1)]);
+        }
         let (was, is) = (old.map(|old| old.deadline), new_deadline(step));
         self.follow_up(set, key, was.flatten(), is.flatten());
         Change { before: old, growth: i32::from(is.is_some()) - i32::from(was.is_some()) }
+    }
+
+    fn rerank(&self, set: &Set, key: Key, old: Option<f64>, update: Update) {
+        let new = match update {
+            Update::Put(content) if set.kind() == Kind::SortedSet => {
+                Some(score_in(content.value.unwrap_or_default()))
+            }
+            Update::Put(_) => Some(0.0),
+            Update::Remove => None,
+            Update::Renew(_) | Update::Extend { .. } => old,
+        };
+        let [before, after] = set.rerank(key.member(), old, new);
+        if before != after {
+            self.engine.catalog.add_bytes(after.wrapping_sub(before));
+        }
+    }
+
+    fn count_packed(&self, strings: &Set, changes: [(Option<Kind>, i64); 2]) {
+        let guard = self.enter();
+        let keyspace = self.keyspace_in(&guard, strings.keyspace().slot());
+        for (kind, change) in changes {
+            kind.inspect(|kind| _ = keyspace.packed[kind.number()].add(self.local.number, change));
+        }
     }
 
     /// Changes a member, which is `old`, in its node. Says whether it could: that takes a long
@@ -273,7 +313,7 @@ fn update_of<'a>(step: Step<'a>, old: Option<Summary>, buffer: &'a [u8]) -> Opti
             Update::Extend { offset: length as usize, bytes: &buffer[length as usize..] }
         }
         (Step::PutBuffered(deadline) | Step::Renew(deadline) | Step::Extend(deadline), _) => {
-            Update::Put(Content { value: Some(buffer), deadline })
+            Update::Put(Content { value: Some(buffer), deadline, packs: None })
         }
     })
 }

@@ -2,6 +2,7 @@
 //! compiled once, and reaches the chosen scheme and structure through [`Nodes`].
 
 mod attempt;
+mod bytes;
 #[allow(unsafe_code)]
 mod catalog;
 mod choose;
@@ -18,6 +19,7 @@ mod maintenance;
 mod members;
 mod names;
 mod nominees;
+pub(crate) mod ranking;
 mod replay;
 #[allow(unsafe_code)]
 mod set;
@@ -58,6 +60,7 @@ pub(crate) use worker::{Mode, Thread, Worker};
 
 use crate::admission::{Budget, Urgency};
 use crate::journal::Journal;
+use crate::kind::Kind;
 use crate::lock::{Locks, Watches};
 use crate::record::KeyspaceId;
 use crate::structure::{Content, Key, Nodes, Owner};
@@ -166,7 +169,12 @@ impl Engine {
     /// The size of the set of that name in database 0, if there is one.
     pub fn size_of(&self, name: &[u8]) -> Option<u64> {
         self.inspect(0, |keyspace, guard, now| {
-            Some(keyspace.find(guard, self.key(name))?.live_size(now))
+            Some(
+                keyspace
+                    .find(guard, self.key(name))
+                    .filter(|set| set.kind() == Kind::Set)?
+                    .live_size(now),
+            )
         })?
     }
 

@@ -14,6 +14,7 @@ use super::gate::SharedGuard;
 use super::set::{Flag, Set};
 use super::undo::Undo;
 use super::worker::Worker;
+use crate::kind::Kind;
 use crate::lock::KeyId;
 use crate::structure::{Key, RawHeads, Summary};
 
@@ -112,25 +113,31 @@ impl<'t> Worker<'t> {
         heads
     }
 
-    fn unnamed_set(&self, guard: &SharedGuard, name: Name) -> Arc<Set> {
+    fn unnamed_set(&self, guard: &SharedGuard, name: Name, kind: Kind) -> Arc<Set> {
         let keyspace = self.keyspace(guard, name.database).id;
-        self.engine.catalog.make(None, keyspace, name.key.member(), self.new_heads())
+        self.engine.catalog.make(None, (keyspace, kind), name.key.member(), self.new_heads())
     }
 
     /// Makes an empty set. Nothing has the name.
-    pub fn make_set(&mut self, guard: &SharedGuard, name: Name) -> Arc<Set> {
-        let set = self.unnamed_set(guard, name);
+    pub fn make_set(&mut self, guard: &SharedGuard, name: Name, kind: Kind) -> Arc<Set> {
+        let set = self.unnamed_set(guard, name, kind);
         self.name_draft(guard, &set);
         set
     }
 
     /// Makes a set that is to take this name once it is filled. Its members are logged as they go
     /// in, so a large result holds up no batch. The caller names or discards it.
-    pub fn make_draft(&mut self, guard: &SharedGuard, name: Name, members: u64) -> Arc<Set> {
-        let set = self.unnamed_set(guard, name);
+    pub fn make_draft(
+        &mut self,
+        guard: &SharedGuard,
+        name: Name,
+        kind: Kind,
+        members: u64,
+    ) -> Arc<Set> {
+        let set = self.unnamed_set(guard, name, kind);
         self.reserve_shards(&set, members);
         self.engine.journal.publish(self.local.number, |out| {
-            out.draft(set.id);
+            out.draft(set.id, kind);
             out.size_hint(members);
         });
         set

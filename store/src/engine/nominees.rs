@@ -7,6 +7,7 @@ use std::sync::Arc;
 use crossbeam_queue::SegQueue;
 
 use super::set::{Flag, Set};
+use crate::kind::Kind;
 use crate::record::KeyspaceId;
 use crate::sync::{Mutex, MutexGuard};
 
@@ -34,9 +35,10 @@ impl Nominees {
 }
 
 impl Review<'_> {
-    /// The keyspace of each set that is empty and still has its name, and whether it has a deadline.
-    pub fn empty_sets(&self) -> impl Iterator<Item = (KeyspaceId, bool)> {
+    /// The keyspace of each set that is empty and still has its name, its kind, and whether
+    /// it has a deadline.
+    pub fn empty_sets(&self) -> impl Iterator<Item = (KeyspaceId, Kind, bool)> {
         let empty = self.0.iter().filter(|set| set.is(Flag::Bound) && set.size() == 0);
-        empty.map(|set| (set.keyspace(), set.deadline().is_some()))
+        empty.map(|set| (set.keyspace(), set.kind(), set.deadline().is_some()))
     }
 }

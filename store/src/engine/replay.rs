@@ -7,6 +7,7 @@ use super::catalog::{Retired, SLOTS};
 use super::gate::SharedGuard;
 use super::set::{Flag, Set};
 use super::worker::{Mode, Worker};
+use crate::kind::Kind;
 use crate::record::{Header, KeyspaceId};
 
 impl Worker<'_> {
@@ -18,6 +19,8 @@ impl Worker<'_> {
     pub fn unbind_all(&mut self) {
         let (catalog, guard) = (&self.engine.catalog, self.enter());
         catalog.unbind_all(&guard);
+        // Whoever waits for a key must learn that this store serves none.
+        self.engine.watches.touch_all();
         // The records to come may give their ids to other sets.
         let stale = self.all_sets().into_iter().filter(|set| catalog.is_stale(&guard, set));
         stale.for_each(|set| catalog.retire(Retired::Set(set)));
@@ -54,20 +57,23 @@ impl Worker<'_> {
         }
     }
 
-    /// The set with this id as a draft. If there is none, it is made.
-    pub fn replay_draft(&self, guard: &SharedGuard, id: u32, name: &[u8]) -> Arc<Set> {
+    /// The set with this id as a draft. If there is none of this kind, it is made.
+    pub fn replay_draft(&self, guard: &SharedGuard, id: u32, kind: Kind, name: &[u8]) -> Arc<Set> {
         let catalog = &self.engine.catalog;
-        let known = catalog.by_id(guard, id).inspect(|set| self.uncount(guard, set));
-        known.unwrap_or_else(|| {
-            catalog.make(Some(id), KeyspaceId::default(), name, self.new_heads())
-        })
+        match catalog.by_id(guard, id).inspect(|set| self.uncount(guard, set)) {
+            Some(set) if set.kind() == kind => return set,
+            // A checkpoint has seen a later holder of the id, which later records make again.
+            Some(set) => catalog.retire(Retired::Set(set)),
+            None => {}
+        }
+        catalog.make(Some(id), (KeyspaceId::default(), kind), name, self.new_heads())
     }
 
     pub fn replay_header(&self, header: Header) -> Arc<Set> {
         let (catalog, guard) = (&self.engine.catalog, self.enter());
         let is_so = |set: &Arc<Set>| !set.is_draft() && set.header(&guard) == header;
         catalog.by_id(&guard, header.id).filter(is_so).unwrap_or_else(|| {
-            let set = self.replay_draft(&guard, header.id, header.name);
+            let set = self.replay_draft(&guard, header.id, header.kind, header.name);
             catalog.relocate(&guard, &set, header.keyspace, header.name);
             set.lower(Flag::Draft);
             self.keyspace_in(&guard, header.keyspace.slot()).count(&set, 1);

@@ -1,6 +1,8 @@
-//! One set's key header: its name, heads, size and times, in 80 bytes. Its members are the scheme's.
+//! The key header of a set, or of a large key of another kind, which is a set too: its name, heads,
+//! size and times, in 80 bytes. Its members are the scheme's.
 
 use std::ptr::{self, NonNull};
+use std::sync::RwLock;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{
     AtomicBool, AtomicI32, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64,
@@ -8,10 +10,13 @@ use std::sync::atomic::{
 
 use once_cell::race::OnceBox;
 
+use super::bytes::SmallBytes;
 use super::clock::{Deadline, Moment, second_after};
 use super::filter::Filter;
 use super::gate::{ExclusiveGuard, SharedGuard};
+use super::ranking::Ranking;
 use super::stripes::{STRIPES, Stripes};
+use crate::kind::Kind;
 use crate::record::{Header, KeyspaceId, slot_of_strings};
 use crate::structure::RawHeads;
 
@@ -49,7 +54,7 @@ pub(super) enum Flag {
 pub(crate) struct Set {
     pub heads: RawHeads,
     /// The name that it was made with.
-    name: Name,
+    name: SmallBytes,
     deadline: AtomicU64,
     rare: OnceBox<Rare>,
     /// What the stream of changes knows it by. It passes to another set once this one is freed.
@@ -75,6 +80,9 @@ struct Rare {
     /// Its name, if it has been renamed. It owns the box.
     name: AtomicPtr<Box<[u8]>>,
     large: OnceBox<Large>,
+    /// Unless it is a plain set.
+    kind: Option<Kind>,
+    ranking: RwLock<Ranking>,
 }
 
 impl Drop for Rare {
@@ -105,27 +113,11 @@ struct Large {
     is_crowded: AtomicBool,
 }
 
-enum Name {
-    Short(u8, [u8; Name::SHORT]),
-    Long(Box<[u8]>),
-}
-
-impl Name {
-    const SHORT: usize = 22;
-
-    fn new(name: &[u8]) -> Self {
-        let mut short = [0; Self::SHORT];
-        let Some(start) = short.get_mut(..name.len()) else { return Self::Long(name.into()) };
-        start.copy_from_slice(name);
-        Self::Short(name.len() as u8, short)
-    }
-}
-
 impl Set {
     pub(super) fn new(id: u32, keyspace: KeyspaceId, name: &[u8], heads: RawHeads) -> Self {
         Self {
             heads,
-            name: Name::new(name),
+            name: SmallBytes::new(name),
             deadline: AtomicU64::new(0),
             rare: OnceBox::new(),
             id,
@@ -141,8 +133,7 @@ impl Set {
 
     /// About what a header with this name takes, with its places in the catalog.
     pub fn footprint(name: &[u8]) -> u64 {
-        let long = if name.len() > Name::SHORT { name.len().next_multiple_of(16) } else { 0 };
-        (size_of::<Self>() + 64 + long) as u64
+        (size_of::<Self>() + 64 + SmallBytes::heap_bytes(name)) as u64
     }
 
     /// # Safety
@@ -152,10 +143,7 @@ impl Set {
     pub(super) unsafe fn name_unchecked(&self) -> &[u8] {
         let renamed = self.rare.get().map_or(ptr::null_mut(), |rare| rare.name.load(Acquire));
         // SAFETY: a name that has been replaced is freed only after a grace period.
-        match (unsafe { renamed.as_ref() }, &self.name) {
-            (Some(bytes), _) | (None, Name::Long(bytes)) => bytes,
-            (None, Name::Short(length, bytes)) => &bytes[..usize::from(*length)],
-        }
+        unsafe { renamed.as_ref() }.map_or(&self.name, |name| name)
     }
 
     #[inline]
@@ -184,7 +172,36 @@ impl Set {
 
     pub fn header<'a>(&'a self, guard: &'a SharedGuard) -> Header<'a> {
         let (name, deadline) = (self.name(guard), self.deadline());
-        Header { id: self.id, keyspace: self.keyspace(), name, deadline }
+        Header { id: self.id, keyspace: self.keyspace(), kind: self.kind(), name, deadline }
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        self.rare.get().and_then(|rare| rare.kind).unwrap_or(Kind::Set)
+    }
+
+    /// Call it once, before the set is shared.
+    pub(super) fn set_kind(&mut self, kind: Kind) {
+        if kind != Kind::Set {
+            let mut rare = Box::<Rare>::default();
+            rare.kind = Some(kind);
+            self.rare = OnceBox::with_value(rare);
+        }
+    }
+
+    pub fn with_ranking<R>(&self, look: impl FnOnce(&Ranking) -> R) -> R {
+        look(&self.rare.get_or_init(Box::default).ranking.read().unwrap())
+    }
+
+    /// Moves a member from one score to another. Returns what the ranking took before, and takes now.
+    pub(super) fn rerank(&self, member: &[u8], old: Option<f64>, new: Option<f64>) -> [u64; 2] {
+        let mut ranking = self.rare.get_or_init(Box::default).ranking.write().unwrap();
+        let before = ranking.bytes();
+        if old != new {
+            old.inspect(|&score| ranking.remove(score, member));
+            new.inspect(|&score| ranking.insert(score, member));
+        }
+        [before, ranking.bytes()]
     }
 
     /// Whether its members are a keyspace's string keys.
@@ -253,9 +270,10 @@ impl Set {
         self.large().map(|large| &large.filter)
     }
 
-    /// What its heads and its filter take.
+    /// What its heads, its filter and its ranking take.
     pub fn index_bytes(&self, guard: &SharedGuard) -> u64 {
-        self.heads.bytes() as u64 + self.filter().map_or(0, |filter| filter.bytes(guard))
+        let ranking = if self.kind().is_ranked() { self.with_ranking(Ranking::bytes) } else { 0 };
+        ranking + self.heads.bytes() as u64 + self.filter().map_or(0, |filter| filter.bytes(guard))
     }
 
     /// Call it before a member with this order and deadline goes in.

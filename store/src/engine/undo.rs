@@ -128,12 +128,15 @@ impl Worker<'_> {
         let set = self.engine.catalog.by_id(guard, set).expect("no set is dropped before the end");
         let change = match was {
             Was::Absent => self.overwrite(&set, key, None),
-            Was::Whole(Summary { has_value, deadline, .. }) => self.overwrite(
+            Was::Whole(Summary { has_value, deadline, packs, .. }) => self.overwrite(
                 &set,
                 key,
-                Some(Content { value: has_value.then_some(value), deadline }),
+                Some(Content { value: has_value.then_some(value), deadline, packs }),
             ),
             Was::Edited(old) => self.change_node(&set, key, Some(&mut Vec::new()), |_, value| {
+                if value.len() == old.length as usize {
+                    return Step::Renew(old.deadline);
+                }
                 value.truncate(old.length as usize);
                 Step::PutBuffered(old.deadline)
             }),

@@ -158,9 +158,19 @@ impl<'t> Worker<'t> {
     /// Lends `work` a buffer for a node.
     #[inline]
     pub fn with_buffer<R>(&mut self, work: impl FnOnce(&mut Self, &mut Copied) -> R) -> R {
-        let mut buffer = self.local.spare.pop().unwrap_or_default();
+        let mut buffer = self.take_buffer();
         let result = work(self, &mut buffer);
-        self.local.spare.push(buffer);
+        self.give_buffer(buffer);
         result
+    }
+
+    #[inline]
+    pub fn take_buffer(&mut self) -> Copied {
+        self.local.spare.pop().unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn give_buffer(&mut self, buffer: Copied) {
+        self.local.spare.push(buffer);
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use super::types::check_name;
 use super::walks::{SLICE_MEMBERS, Visit, pace, showing};
-use super::{Error, Intent, Keys, Result};
+use super::{Error, Intent, Keys, Kind, Result};
 use crate::engine::{Name, Set};
 use crate::journal::Need;
 use crate::structure::{Copied, Key, Reach, Summary};
@@ -105,7 +105,7 @@ impl Keys<'_> {
             let sets = keys.operands(algebra, &names[1..])?;
             let whole = sets.iter().filter(|set| algebra == Algebra::Union && !set.is_timed());
             let expected = whole.map(|set| set.size()).max().unwrap_or(0);
-            let result = keys.store_set(names[0], expected, |keys, visit| {
+            let result = keys.store_set(names[0], (Kind::Set, expected), |keys, visit| {
                 keys.walk_combination(algebra, &sets, &mut |worker, node| {
                     // Only the member goes on: a result has no values and no expiry.
                     worker.with_buffer(|worker, bare| {

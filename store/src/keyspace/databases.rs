@@ -1,6 +1,6 @@
 //! Numbered databases. Each has keys of its own, and all share the memory cap and the stream.
 
-use super::{Error, Intent, Keys, Result};
+use super::{Error, Intent, Keys, Kind, Result};
 use crate::engine::SLOTS;
 use crate::journal::Need;
 
@@ -12,8 +12,23 @@ pub struct Census {
     pub sets: u64,
     /// Strings.
     pub strings: u64,
-    /// Those of both that have a deadline of their own.
+    /// Those of any kind that have a deadline of their own.
     pub expiring: u64,
+    /// Hashes.
+    pub hashes: u64,
+    /// Sorted sets.
+    pub sorted_sets: u64,
+    /// Lists.
+    pub lists: u64,
+    /// Streams.
+    pub streams: u64,
+}
+
+impl Census {
+    /// Those of all kinds.
+    pub fn keys(&self) -> u64 {
+        self.sets + self.strings + self.hashes + self.sorted_sets + self.lists + self.streams
+    }
 }
 
 impl Keys<'_> {
@@ -84,13 +99,22 @@ impl Keys<'_> {
         let review = engine.nominees.review();
         let counted = databases.filter_map(|database| {
             let keyspace = engine.catalog.keyspace(&guard, engine.catalog.slot_of(database))?;
-            let (mut sets, mut expiring) = (keyspace.sets(), keyspace.expiring());
-            for (_, has_deadline) in review.empty_sets().filter(|&(id, _)| id == keyspace.id) {
-                (sets, expiring) =
-                    (sets.saturating_sub(1), expiring.saturating_sub(has_deadline.into()));
+            let (mut counts, mut expiring) =
+                (Kind::COLLECTIONS.map(|it| keyspace.keys_of(it)), keyspace.expiring());
+            for (_, kind, has_deadline) in review.empty_sets().filter(|&(id, ..)| id == keyspace.id)
+            {
+                let [headers, _] = &mut counts[kind.number()];
+                (*headers, expiring) =
+                    (headers.saturating_sub(1), expiring.saturating_sub(has_deadline.into()));
             }
-            let census = Census { sets, strings: keyspace.strings.size(), expiring };
-            (census.sets + census.strings > 0).then_some((database, census))
+            let strings = keyspace
+                .strings
+                .size()
+                .saturating_sub(counts.iter().map(|[_, packed]| packed).sum());
+            let [sets, hashes, sorted_sets, lists, streams] =
+                counts.map(|[headers, packed]| headers + packed);
+            let census = Census { sets, strings, expiring, hashes, sorted_sets, lists, streams };
+            (census.keys() > 0).then_some((database, census))
         });
         counted.collect()
     }

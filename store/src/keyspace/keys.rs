@@ -1,25 +1,15 @@
-//! Whole keys, of either kind.
+//! Whole keys, of any kind.
 
 use std::sync::Arc;
 
 use super::types::check_name;
 use super::write::renewal;
-use super::{Error, Expiry, Held, Intent, Keys, Member, Result};
+use super::{Error, Expiry, Intent, Keys, Kind, Member, Result};
 use crate::IfPresent;
 use crate::admission::Urgency;
 use crate::engine::{Deadline, Name, Set, SharedGuard};
 use crate::journal::Need;
-use crate::structure::{Content, Edit, Step};
-
-/// What a key holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Kind {
-    /// Members.
-    Set,
-    /// One value.
-    String,
-}
+use crate::structure::{Copied, Edit, Step};
 
 /// What must hold for a key's expiry to change. By default, nothing.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,7 +26,7 @@ pub struct ExpireIf {
 }
 
 impl ExpireIf {
-    fn holds(self, old: Option<Deadline>, new: Option<Deadline>) -> bool {
+    pub(super) fn holds(self, old: Option<Deadline>, new: Option<Deadline>) -> bool {
         let order = new.unwrap_or(Deadline::MAX).cmp(&old.unwrap_or(Deadline::MAX));
         (!self.none || old.is_none())
             && (!self.some || old.is_some())
@@ -48,7 +38,8 @@ impl ExpireIf {
 /// What has a name.
 enum Occupant {
     Set(Arc<Set>),
-    String(Held),
+    /// A string, or a packed key.
+    Node(Copied),
 }
 
 impl Keys<'_> {
@@ -69,6 +60,14 @@ impl Keys<'_> {
         found
     }
 
+    /// Whether the key is a hash, sorted set, list or stream that is small enough to be one node.
+    pub fn is_packed(&mut self, name: &[u8]) -> Result<bool> {
+        let name = self.name(name);
+        self.read_key(name, |keys, guard| {
+            Ok(keys.worker.find_string(guard, name).is_some_and(|it| it.packs.is_some()))
+        })
+    }
+
     pub(super) fn look_at(&mut self, name: Name) -> Result<Option<(Kind, Option<Deadline>)>> {
         self.read_key(name, |keys, guard| keys.describe(guard, name))
     }
@@ -78,16 +77,21 @@ impl Keys<'_> {
         guard: &SharedGuard,
         name: Name,
     ) -> Result<Option<(Kind, Option<Deadline>)>> {
-        let set = self.live_set(guard, name)?.map(|set| (Kind::Set, set.deadline()));
-        Ok(set.or_else(|| Some((Kind::String, self.worker.find_string(guard, name)?.deadline))))
+        let set = self.live_set(guard, name)?.map(|set| (set.kind(), set.deadline()));
+        Ok(set.or_else(|| {
+            self.worker
+                .find_string(guard, name)
+                .map(|it| (it.packs.unwrap_or(Kind::String), it.deadline))
+        }))
     }
 
     fn occupant(&mut self, guard: &SharedGuard, name: Name) -> Result<Option<Occupant>> {
         let set = self.live_set(guard, name)?.map(|set| Occupant::Set(Arc::clone(&set)));
         Ok(set.or_else(|| {
             self.worker.find_string(guard, name)?;
-            self.held(&self.worker.keyspace(guard, name.database).strings, name.key)
-                .map(Occupant::String)
+            let (strings, mut node) =
+                (&self.worker.keyspace(guard, name.database).strings, Copied::default());
+            self.worker.read(strings, name.key, &mut node).then_some(Occupant::Node(node))
         }))
     }
 
@@ -105,7 +109,7 @@ impl Keys<'_> {
         })
     }
 
-    /// Removes a key of either kind, and says whether it existed.
+    /// Removes a key of any kind, and says whether it existed.
     pub fn delete(&mut self, name: &[u8]) -> Result<bool> {
         let name = self.name(name);
         self.change_key(name, Need::Remove, |keys, guard| keys.vacate(guard, name))
@@ -214,8 +218,12 @@ impl Keys<'_> {
         if (from.database, from.key.member()) != (to.database, to.key.member()) {
             // The value stays in the undo log, so a transaction could pile up copies of it.
             let _admission = match &source {
-                Occupant::String(held) if self.worker.keeps_undo() => {
-                    let string = Member::new(to.key.member(), held.value.as_deref(), held.expiry());
+                Occupant::Node(node) if self.worker.keeps_undo() => {
+                    let string = Member::new(
+                        to.key.member(),
+                        Some(&node.value),
+                        Expiry::at(node.summary.deadline),
+                    );
                     Some(self.reserve(None, [string], Urgency::Upkeep)?)
                 }
                 _ => None,
@@ -223,9 +231,9 @@ impl Keys<'_> {
             self.vacate(guard, to)?;
             match source {
                 Occupant::Set(set) => self.worker.move_set(guard, &set, to),
-                Occupant::String(held) => {
+                Occupant::Node(node) => {
                     self.vacate(guard, from)?;
-                    self.put_string(guard, to, held.value.as_deref(), held.expiry());
+                    self.put_content(guard, to, node.content());
                 }
             }
         }
@@ -259,11 +267,15 @@ impl Keys<'_> {
                     drop(guard);
                     keys.copy_set(&set, to)?;
                 }
-                Occupant::String(held) => {
-                    let string = Member::new(to.key.member(), held.value.as_deref(), held.expiry());
+                Occupant::Node(node) => {
+                    let string = Member::new(
+                        to.key.member(),
+                        Some(&node.value),
+                        Expiry::at(node.summary.deadline),
+                    );
                     let _admission = keys.reserve(None, [string], Urgency::Growth)?;
                     keys.vacate(&guard, to)?;
-                    keys.put_string(&guard, to, string.value, string.expiry);
+                    keys.put_content(&guard, to, node.content());
                 }
             }
             Ok(true)
@@ -273,8 +285,9 @@ impl Keys<'_> {
     fn copy_set(&mut self, set: &Arc<Set>, to: Name) -> Result<()> {
         self.spend(2 * set.size() as usize)?;
         let expected = if set.is_timed() { 0 } else { set.size() };
-        let copy =
-            self.store_set(to, expected, |keys, visit| keys.each_member(set, true, visit))?;
+        let copy = self.store_set(to, (set.kind(), expected), |keys, visit| {
+            keys.each_member(set, true, visit)
+        })?;
         if set.deadline().is_some() && !copy.is_draft() {
             self.worker.set_deadline(&self.worker.enter(), &copy, set.deadline());
         }
@@ -287,12 +300,7 @@ impl Keys<'_> {
         let bytes = self.lock_keys(&[key], Intent::Read, &mut |keys, guard| {
             Ok(keys.occupant(guard, key)?.map(|occupant| match occupant {
                 Occupant::Set(set) => keys.worker.memory_of(guard, &set),
-                Occupant::String(Held { value, deadline, .. }) => {
-                    let deadline = deadline.and_then(Deadline::new);
-                    engine
-                        .nodes
-                        .footprint(name.len(), Content { value: value.as_deref(), deadline })
-                }
+                Occupant::Node(node) => engine.nodes.footprint(name.len(), node.content()),
             }))
         });
         bytes.ok()?

@@ -4,7 +4,7 @@
 use std::cmp::Reverse;
 use std::ops::ControlFlow::{Break, Continue};
 
-use super::{Error, Held, Intent, Keys, Result};
+use super::{Error, Held, Intent, Keys, Kind, Result};
 use crate::Cursor;
 use crate::engine::{Deadline, Engine, Name, SharedGuard};
 use crate::structure::{Key, Reach};
@@ -167,7 +167,8 @@ pub(crate) fn sets_after(
         let piece = engine.inspect(database, |keyspace, guard, now| {
             keyspace.in_order(after.as_deref(), at_once, |set| {
                 let deadline = set.deadline().map(Deadline::get);
-                SetInfo { name: set.name(guard).into(), size: set.live_size(now), deadline }
+                let size = if set.kind() == Kind::Set { set.live_size(now) } else { 0 };
+                SetInfo { name: set.name(guard).into(), size, deadline }
             })
         })?;
         (after, at_once) = (Some(piece.last()?.name.clone()), SETS_AT_ONCE.min(2 * at_once));

@@ -3,7 +3,7 @@
 use std::ops::ControlFlow::Continue;
 use std::sync::Arc;
 
-use super::{Held, Intent, Keys, Result};
+use super::{Held, Intent, Keys, Kind, Result};
 use crate::engine::{Name, Named, SLICE, Set, SharedGuard, Slice};
 use crate::structure::Key;
 
@@ -138,7 +138,12 @@ impl Keys<'_> {
         let (names, start) = (&names[..versions.len()], results.len());
         let outcome = self.optimistically(|this| {
             let sets = this.find_all(&guard, names);
-            if sets.iter().flatten().any(|set| this.worker.moment.is_past(set.deadline())) {
+            let moment = this.worker.moment;
+            if sets
+                .iter()
+                .flatten()
+                .any(|it| it.kind() != Kind::Set || moment.is_past(it.deadline()))
+            {
                 this.worker.block();
             }
             let mut present = this.worker.lookup_all(paired(&sets, keys)).into_iter();

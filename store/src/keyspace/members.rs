@@ -43,7 +43,10 @@ impl Keys<'_> {
     fn set_to_add_to<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Named<'g>> {
         match self.worker.find(guard, name)? {
             // A set's own deadline goes with its last member.
-            Some(set) if set.deadline().is_none() || !self.worker.is_empty(&set) => {
+            Some(set)
+                if set.kind() == Kind::Set
+                    && (set.deadline().is_none() || !self.worker.is_empty(&set)) =>
+            {
                 self.worker.record_use(name, false);
                 Ok(set)
             }
@@ -54,9 +57,11 @@ impl Keys<'_> {
     #[inline(never)]
     fn new_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Named<'g>> {
         self.worker.require_write()?;
-        self.live_set_or_vacate(guard, name)?;
+        if self.live_set_or_vacate(guard, name)?.is_some() {
+            return Err(Error::WrongType);
+        }
         self.confirm_no_set(guard, name)?;
-        self.worker.make_set(guard, name);
+        self.worker.make_set(guard, name, Kind::Set);
         Ok(self.worker.find(guard, name)?.expect("it has just been made"))
     }
 

@@ -1,4 +1,4 @@
-//! What every operation means, on keys of any bytes. A key is a set or a string.
+//! What every operation means, on keys of any bytes. Each [kind](Kind) has a module.
 //!
 //! Every operation is atomic, except that a batch is so for each member, and that listings promise
 //! only what a scan does. Those on one member or one string are lock-free among themselves. The
@@ -26,35 +26,49 @@
 //! ```
 
 mod algebra;
+mod collection;
 mod databases;
+mod hashes;
 mod keys;
 mod listing;
+mod lists;
 mod locking;
 mod lookups;
 mod members;
+mod numbers;
 mod random;
 mod scans;
+mod sorted_sets;
+mod streams;
 mod strings;
 #[cfg(all(test, not(shuttle)))]
 mod tests;
 mod types;
+mod wait;
 mod walks;
 mod watch;
 mod write;
 
 pub use self::algebra::Algebra;
 pub use self::databases::Census;
-pub use self::keys::{ExpireIf, Kind};
+pub use self::hashes::{Hash, Renewal};
+pub use self::keys::ExpireIf;
 pub use self::listing::{Found, Listing, SetInfo};
 pub(crate) use self::listing::{largest_sets, sets_after};
+pub use self::lists::{End, List};
+pub use self::numbers::float;
 pub use self::scans::KeyInfo;
+pub use self::sorted_sets::{Aggregate, Scored, Scoring, Selection, SortedSet, Span};
+pub use self::streams::{EntryId, Fields, History, Log};
 pub use self::types::{Error, Expiry, Held, Member, Result};
+pub use self::wait::Wait;
 pub use self::watch::Watch;
 pub use self::write::{Condition, Outcome, Write};
 use crate::admission::Urgency;
 pub use crate::engine::Attempt;
 use crate::engine::{Name, Named, SharedGuard, Worker};
 use crate::journal::Need;
+pub use crate::kind::Kind;
 pub use crate::lock::Intent;
 use crate::{Admission, WriteError};
 
@@ -106,7 +120,8 @@ impl<'s> Keys<'s> {
     #[inline]
     fn find_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Option<Named<'g>>> {
         match self.worker.find(guard, name)? {
-            Some(set) => Ok(Some(set)),
+            Some(set) if set.kind() == Kind::Set => Ok(Some(set)),
+            Some(_) => self.live_set(guard, name)?.map_or(Ok(None), |_| Err(Error::WrongType)),
             None => self.confirm_no_set(guard, name).map(|()| None),
         }
     }
@@ -117,7 +132,7 @@ impl<'s> Keys<'s> {
         self.worker.find_string(guard, name).map_or(Ok(()), |_| Err(Error::WrongType))
     }
 
-    /// The set of that name, if it has members. Only a lock can tell, if it has a header.
+    /// The header of that name, of any kind, if it has members. Only a lock can tell.
     #[inline]
     fn live_set<'g>(&mut self, guard: &'g SharedGuard, name: Name) -> Result<Option<Named<'g>>> {
         let Some(set) = self.worker.find(guard, name)? else { return Ok(None) };

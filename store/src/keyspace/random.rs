@@ -87,7 +87,13 @@ impl Keys<'_> {
     }
 
     /// The set is locked.
-    fn sample(&mut self, set: &Arc<Set>, count: usize, distinct: bool, visit: Visit) -> Result<()> {
+    pub(super) fn sample(
+        &mut self,
+        set: &Arc<Set>,
+        count: usize,
+        distinct: bool,
+        visit: Visit,
+    ) -> Result<()> {
         let (size, is_large) = (set.size() as usize, set.size() / PICK_COST > count as u64);
         self.spend(match (is_large, distinct) {
             (true, _) => count * PICK_COST as usize,

@@ -31,7 +31,7 @@ pub struct KeyInfo {
 type Candidates = (Option<u64>, Vec<(u64, Vec<u8>, Option<Kind>)>);
 
 impl Keys<'_> {
-    /// About `count` more keys of both kinds, after the next cursor. Zero starts and ends a scan.
+    /// About `count` more keys of all kinds, after the next cursor. Zero starts and ends a scan.
     pub fn scan_keys(&mut self, cursor: u64, count: usize) -> (u64, Vec<(Vec<u8>, Kind)>) {
         let scanned = self.scan_slice(cursor, count).and_then(|(next, candidates)| {
             let mut keys = Vec::with_capacity(candidates.len());
@@ -74,16 +74,14 @@ impl Keys<'_> {
     fn key_info(&mut self, order: u64, name: Vec<u8>) -> Result<Option<KeyInfo>> {
         let key = Name { database: self.database, key: Key::new(order, &name) };
         let found = self.read_key(key, |keys, guard| {
-            Ok(match keys.live_set(guard, key)? {
-                Some(set) => Some((
-                    Kind::Set,
-                    Some(keys.size_of(&set)),
-                    Held::expiring(keys.worker.moment, set.deadline()),
-                )),
-                None => {
-                    let strings = &keys.worker.keyspace(guard, key.database).strings;
-                    keys.held(strings, key.key).map(|held| (Kind::String, None, held))
+            let Some((kind, deadline)) = keys.describe(guard, key)? else { return Ok(None) };
+            let expiry = Held::expiring(keys.worker.moment, deadline);
+            Ok(match kind {
+                Kind::Set => {
+                    keys.find_set(guard, key)?.map(|set| (kind, Some(keys.size_of(&set)), expiry))
                 }
+                Kind::String => keys.string_at(guard, key)?.map(|held| (kind, None, held)),
+                _ => Some((kind, None, expiry)),
             })
         })?;
         Ok(found.map(|(kind, size, held)| KeyInfo { name, kind, size, held }))
@@ -137,7 +135,8 @@ impl Keys<'_> {
         let reach = Reach { last: reach.last.min(last), ..reach };
         let next =
             self.worker.walk_slice(&keyspace.strings, first, reach, &mut { count }, |_, node| {
-                let kind = (!moment.is_past(node.summary.deadline)).then_some(Kind::String);
+                let kind = (!moment.is_past(node.summary.deadline))
+                    .then_some(node.summary.packs.unwrap_or(Kind::String));
                 keys.push((node.order, node.member.clone(), kind));
                 1
             });
@@ -145,7 +144,7 @@ impl Keys<'_> {
             sets.into_iter().filter(|&(order, _)| next.is_none_or(|next| order < next))
         {
             let is_alive = set.size() > 0 && !set.is_timed() && !moment.is_past(set.deadline());
-            keys.push((order, set.name(&guard).into(), is_alive.then_some(Kind::Set)));
+            keys.push((order, set.name(&guard).into(), is_alive.then_some(set.kind())));
         }
         (next, keys)
     }

@@ -4,45 +4,81 @@ use std::sync::Arc;
 
 use super::types::{check_name, check_value};
 use super::write::Action;
-use super::{Condition, Error, Expiry, Held, Intent, Keys, Member, Outcome, Result, Write};
+use super::{
+    Condition, Error, Expiry, Held, Intent, Keys, Member, Outcome, Result, Write, numbers,
+};
 use crate::admission::Urgency;
 use crate::engine::{Name, SLICE, Set, SharedGuard, Slice};
 use crate::journal::Need;
-use crate::structure::{Content, Edit, Step};
+use crate::structure::{Content, Edit, Step, Summary};
 
 impl<'s> Keys<'s> {
     /// What the string holds.
     pub fn string(&mut self, name: &[u8]) -> Result<Option<Held>> {
-        self.read_string(name, |keys, strings, name| keys.held(strings, name.key))
-    }
-
-    /// The length of the string's value, which is zero if it is absent.
-    pub fn string_length(&mut self, name: &[u8]) -> Result<usize> {
-        let found =
-            self.read_string(name, |keys, strings, name| keys.worker.lookup(strings, name.key))?;
-        Ok(found.map_or(0, |node| node.length as usize))
-    }
-
-    #[inline]
-    fn read_string<T>(
-        &mut self,
-        name: &[u8],
-        read: impl Fn(&mut Self, &Arc<Set>, Name) -> Option<T>,
-    ) -> Result<Option<T>> {
         let name = self.name(name);
-        let found = self.read_key(name, |keys, guard| {
-            keys.check(Need::Admitted)?;
-            match read(keys, &keys.worker.keyspace(guard, name.database).strings, name) {
-                None if keys.live_set(guard, name)?.is_some() => Err(Error::WrongType),
-                found => Ok(found),
-            }
-        })?;
+        let found = self.read_key(name, |keys, guard| keys.string_at(guard, name))?;
         self.worker.record_reads(name, found.is_some(), 1);
         Ok(found)
     }
 
+    #[inline]
+    pub(super) fn string_at(&mut self, guard: &SharedGuard, name: Name) -> Result<Option<Held>> {
+        self.check(Need::Admitted)?;
+        let strings = &self.worker.keyspace(guard, name.database).strings;
+        let found = self.worker.with_buffer(|worker, node| {
+            let is_present = worker.read(strings, name.key, node);
+            worker.count_bytes(node.value.len());
+            is_present.then(|| only_string(node.summary).map(|_| Held::take(worker.moment, node)))
+        });
+        match found {
+            None if self.live_set(guard, name)?.is_some() => Err(Error::WrongType),
+            found => found.transpose(),
+        }
+    }
+
+    /// The length of the string's value, which is zero if it is absent.
+    pub fn string_length(&mut self, name: &[u8]) -> Result<usize> {
+        let name = self.name(name);
+        let found = self.read_key(name, |keys, guard| {
+            keys.check(Need::Admitted)?;
+            match keys.worker.find_string(guard, name) {
+                Some(node) => Ok(Some(only_string(node)?.length as usize)),
+                None => keys.live_set(guard, name)?.map_or(Ok(None), |_| Err(Error::WrongType)),
+            }
+        })?;
+        self.worker.record_reads(name, found.is_some(), 1);
+        Ok(found.unwrap_or(0))
+    }
+
+    /// Adds to the number in a string, which is zero if it is new. Returns the sum as it is kept.
+    pub fn increment_float(&mut self, name: &[u8], by: f64) -> Result<String> {
+        self.atomically([(self.database, name)], Intent::Write, |keys| {
+            let old = keys.string(name)?.map(|held| held.value.unwrap_or_default());
+            let sum = numbers::add_float(old.as_deref(), by)?;
+            keys.write_string(name, Write::put(Some(sum.as_bytes()), Expiry::Keep)).map(|_| sum)
+        })
+    }
+
+    /// Overwrites a part of a string, which is padded with zeros to reach it, and returns its length.
+    pub fn overwrite(&mut self, name: &[u8], offset: usize, part: &[u8]) -> Result<usize> {
+        self.atomically([(self.database, name)], Intent::Write, |keys| {
+            let (length, end) = (keys.string_length(name)?, offset.saturating_add(part.len()));
+            if part.is_empty() {
+                return Ok(length);
+            }
+            check_value(end)?;
+            if offset >= length {
+                return keys.append(name, &[&vec![0; offset - length], part].concat());
+            }
+            let mut value = keys.string(name)?.and_then(|held| held.value).unwrap_or_default();
+            value.splice(offset..end.min(length), part.iter().copied());
+            keys.write_string(name, Write::put(Some(&value), Expiry::Keep)).map(|_| value.len())
+        })
+    }
+
     /// Shows `visit` the values of these strings as they are at one moment, each with its index. A
-    /// set counts as absent. It may have to start again from index 0. The first error stops it.
+    /// key of another kind counts as absent. It may have to start again from index 0. The first
+    /// error stops it.
     pub fn strings<'n, E: From<Error>>(
         &mut self,
         names: impl ExactSizeIterator<Item = &'n [u8]>,
@@ -54,8 +90,10 @@ impl<'s> Keys<'s> {
             keys.each_name(names, |keys, guard, index, name| {
                 let strings = &keys.worker.keyspace(guard, name.database).strings;
                 keys.worker.with_buffer(|worker, node| {
-                    let value = worker.read(strings, name.key, node).then_some(&node.value[..]);
-                    worker.record_reads(name, value.is_some(), 1);
+                    let is_string =
+                        worker.read(strings, name.key, node) && node.summary.packs.is_none();
+                    let value = is_string.then_some(&node.value[..]);
+                    worker.record_reads(name, is_string, 1);
                     worker.count_bytes(value.map_or(0, <[u8]>::len));
                     worker.spend(0).map_err(Error::from)?;
                     visit(index, value)
@@ -82,14 +120,14 @@ impl<'s> Keys<'s> {
     }
 
     /// Applies `write` to a string. One that puts a value without looking at the old one also
-    /// replaces a set.
+    /// replaces a key of another kind.
     pub fn write_string(&mut self, name: &[u8], write: Write) -> Result<Outcome> {
         let _admission = self.admit_write(None, name, &write)?;
         let name = self.name(name);
         self.change_key(name, write.need(), |keys, guard| {
             match keys.live_set_or_vacate(guard, name)? {
                 Some(set) => keys.write_over(guard, &set, name, write),
-                None => Ok(keys.apply(keys.strings_to_write(guard, name), name.key, &write)),
+                None => keys.try_apply(keys.strings_to_write(guard, name), name.key, &write),
             }
         })
     }
@@ -122,13 +160,10 @@ impl<'s> Keys<'s> {
         name: Name,
         write: Write,
     ) -> Result<Outcome> {
-        let (Action::Put(value, expiry), false) = (write.action, write.spares_sets) else {
+        let (Action::Put(value, expiry), true) = (write.action, write.suits_any_kind()) else {
             return Err(Error::WrongType);
         };
-        let applied = match write.condition {
-            Condition::Value(_) => return Err(Error::WrongType),
-            condition => condition != Condition::Absent,
-        };
+        let applied = write.condition != Condition::Absent;
         let (moment, deadline) = (self.worker.moment, set.deadline());
         if applied {
             self.worker.drop_set(guard, set);
@@ -145,7 +180,13 @@ impl<'s> Keys<'s> {
         value: Option<&[u8]>,
         expiry: Expiry,
     ) {
-        let content = Content { value, deadline: expiry.deadline(self.worker.moment, None) };
+        let content =
+            Content { value, deadline: expiry.deadline(self.worker.moment, None), packs: None };
+        self.put_content(guard, name, content);
+    }
+
+    /// The same for a node of any kind.
+    pub(super) fn put_content(&mut self, guard: &SharedGuard, name: Name, content: Content) {
         self.worker
             .write(self.strings_to_write(guard, name), name.key, None, |_, _| Step::Put(content));
     }
@@ -188,7 +229,7 @@ impl<'s> Keys<'s> {
         self.lock_keys(&[name], Intent::Write, &mut |keys, guard| {
             keys.check(Need::Add)?;
             let strings = keys.strings_unless_set(guard, name)?;
-            let old = keys.worker.lookup(strings, name.key);
+            let old = keys.worker.lookup(strings, name.key).map(only_string).transpose()?;
             let length = old.map_or(0, |old| old.length as usize) + suffix.len();
             check_value(length)?;
             if !old
@@ -197,8 +238,11 @@ impl<'s> Keys<'s> {
                 let engine = keys.worker.engine;
                 // The old node stays until it is reclaimed, so the new one is priced whole.
                 let _admission = keys.worker.reserve(Urgency::Growth, |_| {
-                    let content =
-                        Content { value: Some(suffix), deadline: old.and_then(|old| old.deadline) };
+                    let content = Content {
+                        value: Some(suffix),
+                        deadline: old.and_then(|old| old.deadline),
+                        packs: None,
+                    };
                     engine.cost([(name.key.member().len(), content)].into_iter())
                         + (length - suffix.len()) as u64
                 })?;
@@ -222,8 +266,9 @@ impl<'s> Keys<'s> {
             let (strings, mut sum) = (keys.strings_unless_set(guard, name)?, Ok(by));
             keys.worker.with_buffer(|worker, node| {
                 worker.write(strings, name.key, Some(&mut node.value), |old, value| {
-                    let number = old.map_or(Ok(0), |_| integer(value).ok_or(Error::NotAnInteger));
-                    sum = number.and_then(|number| number.checked_add(by).ok_or(Error::Overflow));
+                    let old_text =
+                        old.map(only_string).transpose().map(|old| old.map(|_| &value[..]));
+                    sum = old_text.and_then(|text| numbers::add_integer(text, by));
                     let Ok(sum) = sum else { return Step::Leave };
                     value.clear();
                     value.extend_from_slice(itoa::Buffer::new().format(sum).as_bytes());
@@ -235,8 +280,7 @@ impl<'s> Keys<'s> {
     }
 }
 
-/// Only the one way in which the number would be written: no sign but a minus, and no padding.
-fn integer(text: &[u8]) -> Option<i64> {
-    let is_plain = matches!(text, [b'0'] | [b'1'..=b'9', ..] | [b'-', b'1'..=b'9', ..]);
-    str::from_utf8(text).ok().filter(|_| is_plain)?.parse().ok()
+#[inline]
+fn only_string(node: Summary) -> Result<Summary> {
+    if node.packs.is_none() { Ok(node) } else { Err(Error::WrongType) }
 }

@@ -13,16 +13,16 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The key is a string where a set is wanted, or the reverse.
+    /// The key is of another kind.
     #[error("the key holds another type of value")]
     WrongType,
-    /// There is nothing to rename.
+    /// There is nothing to rename, or to change.
     #[error("there is no such key")]
     NoSuchKey,
     /// The string is not a decimal integer of 64 bits.
     #[error("the value is not an integer")]
     NotAnInteger,
-    /// The sum does not fit in 64 bits.
+    /// The sum does not fit in 64 bits, or a stream has used up its ids.
     #[error("the result would overflow")]
     Overflow,
     /// The cursor is another store's.
@@ -31,6 +31,15 @@ pub enum Error {
     /// A limit, the memory cap or the disk stands in the way.
     #[error(transparent)]
     Refused(#[from] WriteError),
+    /// The string or the field is not a number.
+    #[error("the value is not a number")]
+    NotAFloat,
+    /// The sum would not be a number, or for a string or a field, not a finite one.
+    #[error("the result would not be a number")]
+    NotFinite,
+    /// A list has no such index, or a stream has a higher id already.
+    #[error("the index or the id is out of range")]
+    OutOfRange,
     /// The store has no database with that number.
     #[error("there is no such database")]
     NoSuchDatabase,
@@ -120,7 +129,7 @@ impl<'a> Member<'a> {
     /// Its length, and content that takes as much room as its own will.
     pub(crate) fn outline(self) -> (usize, Content<'a>) {
         let deadline = (self.expiry != Expiry::Never).then_some(Deadline::MAX);
-        (self.member.len(), Content { value: self.value, deadline })
+        (self.member.len(), Content { value: self.value, deadline, packs: None })
     }
 }
 

@@ -4,7 +4,7 @@
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::sync::Arc;
 
-use super::{Error, Intent, Keys, Result};
+use super::{Error, Intent, Keys, Kind, Result};
 use crate::admission::Urgency;
 use crate::engine::{Name, Set, Worker};
 use crate::journal::Need;
@@ -106,13 +106,13 @@ impl Keys<'_> {
         Ok(())
     }
 
-    /// Has a locked key of either kind become the set of the members that `walk` shows, of which
+    /// Has a locked key of any kind become the set of the members that `walk` shows, of which
     /// there are at least `expected`, or else changes nothing. Under a cap it walks twice, as the
     /// whole result is priced before any of it is made.
     pub(super) fn store_set(
         &mut self,
         name: Name,
-        expected: u64,
+        (kind, expected): (Kind, u64),
         mut walk: impl FnMut(&mut Self, Visit) -> Result<()>,
     ) -> Result<Arc<Set>> {
         let engine = self.worker.engine;
@@ -133,7 +133,7 @@ impl Keys<'_> {
         let header = if needed > 0 { engine.cost_of_set(name.key.member()) } else { 0 };
         let mut admission = self.worker.reserve(Urgency::Growth, |_| needed + header)?;
 
-        let draft = self.worker.make_draft(&self.worker.enter(), name, expected);
+        let draft = self.worker.make_draft(&self.worker.enter(), name, kind, expected);
         let filled = walk(self, &mut |worker, node| {
             let change = worker.overwrite(&draft, node.key(), Some(node.content()));
             worker.count(&draft, change.growth);

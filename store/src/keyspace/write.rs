@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Expiry, Held, Keys, Member};
+use super::{Error, Expiry, Held, Keys, Member, Result};
 use crate::admission::Urgency;
 use crate::engine::{Deadline, Moment, Set};
 use crate::journal::Need;
@@ -92,7 +92,7 @@ impl<'a> Write<'a> {
         Self { fetches: true, spares_sets: true, ..self }
     }
 
-    /// On a string, fails rather than replace a set of that name, as one that fetches does.
+    /// On a string, fails rather than replace a key of another kind, as one that fetches does.
     #[inline]
     pub fn sparing_sets(self) -> Self {
         Self { spares_sets: true, ..self }
@@ -102,6 +102,14 @@ impl<'a> Write<'a> {
     pub(super) fn may_add(&self) -> bool {
         matches!(self.action, Action::Put(..) | Action::Ensure(_))
             && matches!(self.condition, Condition::Always | Condition::Absent)
+    }
+
+    /// Whether, as a write to a string, it takes no notice of what kind of key is there.
+    #[inline]
+    pub(super) fn suits_any_kind(&self) -> bool {
+        matches!(self.action, Action::Put(..))
+            && !self.spares_sets
+            && !matches!(self.condition, Condition::Value(_))
     }
 
     #[inline]
@@ -150,10 +158,10 @@ impl<'a> Write<'a> {
                 renewal(old, deadline(expiry))
             }
             (Action::Ensure(expiry), None) => {
-                Step::Put(Content { value: None, deadline: deadline(expiry) })
+                Step::Put(Content { value: None, deadline: deadline(expiry), packs: None })
             }
             (Action::Put(value, expiry), _) => {
-                Step::Put(Content { value, deadline: deadline(expiry) })
+                Step::Put(Content { value, deadline: deadline(expiry), packs: None })
             }
         })
     }
@@ -167,21 +175,33 @@ pub(super) fn renewal(old: Summary, deadline: Option<Deadline>) -> Step<'static>
     } else if old.has_value {
         Step::Renew(deadline)
     } else {
-        Step::Put(Content { value: None, deadline })
+        Step::Put(Content { value: None, deadline, packs: None })
     }
 }
 
 impl Keys<'_> {
     /// The caller has a way to the key, and has had the write admitted.
     pub(super) fn apply(&mut self, set: &Arc<Set>, key: Key, write: &Write) -> Outcome {
+        self.try_apply(set, key, write).expect("only the strings have packed keys among them")
+    }
+
+    /// The same where it may meet a packed key.
+    #[inline]
+    pub(super) fn try_apply(&mut self, set: &Arc<Set>, key: Key, write: &Write) -> Result<Outcome> {
+        let is_wrong = |old: Option<Summary>| {
+            old.is_some_and(|old| old.packs.is_some()) && !write.suits_any_kind()
+        };
         let (moment, mut value, mut applied) = (self.worker.moment, Vec::new(), false);
         let buffer = write.reads_value().then_some(&mut value);
         let change = self.worker.write(set, key, buffer, |old, value| {
-            let step = write.decide(moment, old, value);
+            let step = write.decide(moment, old, value).filter(|_| !is_wrong(old));
             applied = step.is_some();
             step.unwrap_or(Step::Leave)
         });
         let held = |old| Held::new(moment, old, || write.fetches.then_some(value));
-        Outcome { applied, before: change.before.map(held) }
+        if is_wrong(change.before) {
+            return Err(Error::WrongType);
+        }
+        Ok(Outcome { applied, before: change.before.map(held) })
     }
 }

@@ -64,7 +64,9 @@ impl Applier {
                 }
                 Record::Select(id) => selected = select(worker, id),
                 Record::Key(header) => selected = Some(worker.replay_header(header)),
-                Record::Draft(id) => selected = Some(worker.replay_draft(&worker.enter(), id, &[])),
+                Record::Draft(id, kind) => {
+                    selected = Some(worker.replay_draft(&worker.enter(), id, kind, &[]))
+                }
                 Record::Drop(id) => {
                     selected = None;
                     worker.replay_drop(id);
@@ -128,7 +130,7 @@ fn edit(worker: &mut Worker, set: &Set, member: &[u8], offset: Option<usize>, ed
         }
         worker.change_node(set, key, Some(&mut Vec::new()), |_, value| match edit {
             Edit::Deadline(deadline) if old.has_value => Step::Renew(deadline),
-            Edit::Deadline(deadline) => Step::Put(Content { value: None, deadline }),
+            Edit::Deadline(deadline) => Step::Put(Content { value: None, deadline, packs: None }),
             Edit::Append(bytes) => {
                 value.truncate(offset);
                 value.extend_from_slice(bytes);

@@ -6,6 +6,7 @@ use siphasher::sip::SipHasher13;
 
 use super::{Malformed, Reader};
 use crate::engine::SLOTS;
+use crate::kind::Kind;
 use crate::record::{Record, Records, Update, slot_of_strings};
 
 pub(super) fn of(mut reader: Reader) -> u64 {
@@ -21,10 +22,14 @@ pub(super) fn of(mut reader: Reader) -> u64 {
                 Record::Database { number, slot } => numbers[slot as usize] = number,
                 Record::Select(id) => key = slot_of_strings(id).map(|slot| within(slot, 0)),
                 Record::Key(it) => {
-                    key = Some(within(it.keyspace.slot(), hash((it.name, it.deadline))))
+                    key = Some(within(
+                        it.keyspace.slot(),
+                        hash((it.name, it.deadline)) ^ it.kind.number() as u64,
+                    ))
                 }
-                Record::Draft(_) => key = None,
+                Record::Draft(..) => key = None,
                 Record::Member(member, Update::Put(content)) => {
+                    let key = key.map(|key| key ^ content.packs.map_or(0, Kind::number) as u64);
                     let content = Some((content.value, content.deadline));
                     sum = sum.wrapping_add(key.map_or(0, |key| hash((key, member, content))));
                 }

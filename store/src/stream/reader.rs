@@ -182,7 +182,7 @@ fn describe(guard: &SharedGuard, set: &Set, out: &mut Encoder<&mut Vec<u8>>) {
     if set.holds_strings() {
         out.select(set.id);
     } else if set.is_draft() {
-        out.draft(set.id);
+        out.draft(set.id, set.kind());
     } else {
         out.key(set.header(guard));
     }

@@ -8,7 +8,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::*;
-use crate::keyspace::{Error, ExpireIf, Expiry, Intent, Keys, Write};
+use crate::keyspace::{Error, ExpireIf, Expiry, Intent, Keys, Kind, Write};
 use crate::record::{Header, KeyspaceId, Records, Update};
 use crate::structure::{Content, Step};
 use crate::testing::{Rig, meddle, name, seconds, wait_until};
@@ -249,8 +249,8 @@ fn the_bytes_that_format_3_adds_stay_as_they_are() {
     let (mut out, flushed) = (Encoder::<Vec<u8>>::default(), KeyspaceId(2).next());
     out.database(1, 2);
     out.clear(flushed);
-    out.draft(5);
-    out.key(Header { id: 5, keyspace: flushed, name: b"s", deadline: None });
+    out.draft(5, Kind::Set);
+    out.key(Header { id: 5, keyspace: flushed, kind: Kind::Set, name: b"s", deadline: None });
     out.select(flushed.strings_id());
     out.update(b"k", Update::Renew(None));
     out.update(b"k", Update::Extend { offset: 3, bytes: b"x" });
@@ -259,7 +259,7 @@ fn the_bytes_that_format_3_adds_stay_as_they_are() {
     assert_eq!(out.bytes(), expected);
     assert_eq!(Records(expected).map(Result::unwrap).count(), 7);
     // A type that this release does not have, and a database beyond the last.
-    for malformed in [&b"\x07\x05\x01"[..], b"\x0e\x80\x08\x00"] {
+    for malformed in [&b"\x07\x05\x05"[..], b"\x0e\x80\x08\x00"] {
         assert_eq!(open(follow).stream().applier().apply(malformed), Err(Malformed));
     }
 }

@@ -43,7 +43,7 @@ struct Run<T: Algorithm> {
 
 impl<T: Algorithm> Run<T> {
     fn add(&self, handle: &mut Handle<T::Scheme>, key: Key, value: u64, replace: bool) -> Event {
-        let content = Content { value: Some(&value.to_le_bytes()), deadline: None };
+        let content = Content { value: Some(&value.to_le_bytes()), deadline: None, packs: None };
         let decide = |old: Option<_>| match old {
             Some(_) if !replace => Break(false),
             _ => Continue(old.is_none()),

@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | order, number of links, member's length | a word | always |
 //! | links | | one in a list, two in a tree's branch, none in its leaf |
-//! | deadline and value's length, *packed* | a word | with an expiry, if all of it fits |
+//! | deadline and value's length, *compact* | a word | with an expiry, if all of it fits |
 //! | lengths of member and value | a word | else with a value, an expiry or a long member |
 //! | deadline | a word | with those lengths and an expiry |
 //! | member, then value | whole words, padded with zeros | |
@@ -26,16 +26,19 @@ use eraset_schemes::primitive::Ordering::{Acquire, Relaxed, Release};
 use eraset_schemes::{Block, Guard, Ptr, Scheme, Shape};
 
 use super::key::{Key, ORDER_MASK};
+use crate::kind::Kind;
 use crate::limits;
 
 // The first word, below the order.
 const SHORT_LENGTH: u64 = 0xff;
 const EXTENDED: u64 = 1 << 8;
 const LINKS_SHIFT: u32 = 9;
-const PACKED: u64 = 1 << 11;
+const COMPACT: u64 = 1 << 11;
 
 // The word of lengths.
-const MEMBER_LENGTH: u64 = (1 << 30) - 1;
+const MEMBER_LENGTH: u64 = (1 << PACKS_SHIFT) - 1;
+/// Three bits for the number of the kind that the value packs, or zero.
+const PACKS_SHIFT: u32 = 27;
 const HAS_VALUE: u64 = 1 << 30;
 /// It has the deadline's word, which is zero for none.
 const HAS_DEADLINE: u64 = 1 << 31;
@@ -44,15 +47,17 @@ const VALUE_SHIFT: u32 = 32;
 /// From this length on, a value can be edited in place.
 const EDITABLE: usize = 256;
 
-// The packed word. Below the deadline is the value's length plus one, or zero without a value.
+// The compact word. Below the deadline is the value's length plus one, or zero without a value.
 const DEADLINE_SHIFT: u32 = 16;
-const PACKED_VALUE: u64 = (1 << DEADLINE_SHIFT) - 1;
+const COMPACT_VALUE: u64 = (1 << DEADLINE_SHIFT) - 1;
 
 /// What a node holds besides its key.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Content<'a> {
     pub value: Option<&'a [u8]>,
     pub deadline: Option<NonZeroU64>,
+    /// If the value is a whole collection, its kind.
+    pub packs: Option<Kind>,
 }
 
 /// What a write needs to know of the node that it has found.
@@ -61,6 +66,7 @@ pub struct Summary {
     pub has_value: bool,
     /// The value's length.
     pub length: u32,
+    pub packs: Option<Kind>,
     pub deadline: Option<NonZeroU64>,
 }
 
@@ -80,12 +86,12 @@ pub enum Edit<'a> {
 }
 
 impl Content<'_> {
-    /// Its packed word, if it has a deadline and fits in one.
+    /// Its compact word, if it has a deadline and fits in one.
     #[inline]
-    fn packed(&self) -> Option<u64> {
+    fn compact(&self) -> Option<u64> {
         let deadline = self.deadline?.get().checked_mul(1 << DEADLINE_SHIFT)?;
         let value = self.value.map_or(0, |value| value.len() as u64 + 1);
-        (value <= EDITABLE as u64).then_some(deadline | value)
+        (value <= EDITABLE as u64 && self.packs.is_none()).then_some(deadline | value)
     }
 
     /// The shape of a node with `links` links that holds this and a member of `length` bytes.
@@ -110,11 +116,12 @@ impl<S: Scheme> Layout<S> {
         assert!(fits, "past the limits");
         let has_deadline = content.deadline.is_some() || value_length >= EDITABLE;
         let lengths = length as u64
+            | content.packs.map_or(0, |kind| (kind.number() as u64) << PACKS_SHIFT)
             | content.value.map_or(0, |_| HAS_VALUE | (value_length as u64) << VALUE_SHIFT)
             | if has_deadline { HAS_DEADLINE } else { 0 };
-        let low = match content.packed() {
+        let low = match content.compact() {
             _ if lengths <= SHORT_LENGTH => lengths,
-            Some(_) if length as u64 <= SHORT_LENGTH => PACKED | length as u64,
+            Some(_) if length as u64 <= SHORT_LENGTH => COMPACT | length as u64,
             _ => EXTENDED,
         };
         Self { first: order | u64::from(links) << LINKS_SHIFT | low, lengths, scheme: PhantomData }
@@ -209,8 +216,8 @@ impl<S: Scheme> Node<S> {
             if layout.lengths & HAS_DEADLINE != 0 {
                 store(layout.deadline_at(), content.deadline.map_or(0, NonZeroU64::get));
             }
-        } else if let Some(packed) = content.packed() {
-            store(layout.deadline_at(), packed);
+        } else if let Some(compact) = content.compact() {
+            store(layout.deadline_at(), compact);
         }
         words(key.member).enumerate().for_each(|(i, word)| store(layout.member_at() + i, word));
         if let Some(value) = content.value {
@@ -285,9 +292,9 @@ impl<S: Scheme> Node<S> {
         if self.first & EXTENDED != 0 {
             // SAFETY: the first word says that the block has room for this one.
             layout.lengths = unsafe { self.words.add(layout.lengths_at()).as_ref() }.load(Acquire);
-        } else if self.first & PACKED != 0 {
+        } else if self.first & COMPACT != 0 {
             // SAFETY: the first word says that the block has room for this one.
-            let value = unsafe { self.word(layout.deadline_at()) } & PACKED_VALUE;
+            let value = unsafe { self.word(layout.deadline_at()) } & COMPACT_VALUE;
             let value = value.checked_sub(1).map_or(0, |length| HAS_VALUE | length << VALUE_SHIFT);
             layout.lengths |= HAS_DEADLINE | value;
         }
@@ -338,13 +345,14 @@ impl<S: Scheme> Node<S> {
     pub fn summary<E>(&self, validate: impl Fn() -> Result<(), E>) -> Result<Summary, E> {
         self.read(validate, |layout| {
             let has_deadline = layout.lengths & HAS_DEADLINE != 0;
-            let shift = if layout.first & PACKED != 0 { DEADLINE_SHIFT } else { 0 };
+            let shift = if layout.first & COMPACT != 0 { DEADLINE_SHIFT } else { 0 };
             // SAFETY: the layout is valid, and has a deadline.
             let deadline =
                 has_deadline.then(|| unsafe { self.word(layout.deadline_at()) } >> shift);
             Summary {
                 has_value: layout.lengths & HAS_VALUE != 0,
                 length: layout.value_length() as u32,
+                packs: Kind::packed(layout.lengths >> PACKS_SHIFT & 0b111),
                 deadline: deadline.and_then(NonZeroU64::new),
             }
         })

@@ -41,7 +41,7 @@ impl Copied {
     #[inline]
     pub fn content(&self) -> Content<'_> {
         let value = self.summary.has_value.then_some(&self.value[..]);
-        Content { value, deadline: self.summary.deadline }
+        Content { value, deadline: self.summary.deadline, packs: self.summary.packs }
     }
 }
 
@@ -152,9 +152,13 @@ impl<'a, 'g, T: Algorithm, P: Probe> Operation<'a, 'g, T, P> {
             let Ok(old) = self.summarise(found, wants_value.then_some(buffer)) else { continue };
             let (content, reusable) = match decide(old, buffer) {
                 Step::Put(content) => (content, Some(content)),
-                Step::PutBuffered(deadline) | Step::Renew(deadline) | Step::Extend(deadline) => {
-                    (Content { value: Some(buffer), deadline }, None)
+                Step::PutBuffered(deadline) | Step::Extend(deadline) => {
+                    (Content { value: Some(buffer), deadline, packs: None }, None)
                 }
+                Step::Renew(deadline) => (
+                    Content { value: Some(buffer), deadline, packs: old.and_then(|old| old.packs) },
+                    None,
+                ),
                 Step::Remove if old.is_some() => {
                     // SAFETY: the window is fresh, and has found the key.
                     if unsafe { T::remove(&mut self.0, window, key) } {

@@ -50,8 +50,11 @@ fn a_node_keeps_its_content_on_both_sides_of_each_layouts_limits() {
         for value in [None, Some(0), Some(9), Some(255), Some(256), Some(65_535)] {
             for deadline in [0, 1, (1 << 48) - 1, 1 << 48, u64::MAX].map(NonZeroU64::new) {
                 let key = Key::new(0, member);
-                let content =
-                    Content { value: value.map(|length| &bytes[1..][..length]), deadline };
+                let content = Content {
+                    value: value.map(|length| &bytes[1..][..length]),
+                    deadline,
+                    packs: None,
+                };
                 specimen.operate(&mut handle, &(), |set| {
                     _ = set.put(key, &content, |_| Continue::<(), _>(()));
                     let node = set.seek(key, true).unwrap();
@@ -60,7 +63,8 @@ fn a_node_keeps_its_content_on_both_sides_of_each_layouts_limits() {
             }
         }
     }
-    let lease = Content { value: Some(b"holder-1"), deadline: NonZeroU64::new(1 << 41) };
+    let lease =
+        Content { value: Some(b"holder-1"), deadline: NonZeroU64::new(1 << 41), packs: None };
     assert_eq!(lease.shape::<Hp>(16, 1).size, 48);
 }
 
@@ -75,7 +79,7 @@ fn a_long_value_grows_in_place_until_its_node_is_full() {
             value.extend(&suffix);
             // SAFETY: there is no other thread.
             if !unsafe { set.edit(key, Edit::Append(&suffix)) } {
-                let content = Content { value: Some(&value), deadline: None };
+                let content = Content { value: Some(&value), deadline: None, packs: None };
                 _ = set.put(key, &content, |_| Continue::<(), _>(()));
                 copies += 1;
             }

@@ -22,7 +22,11 @@ struct Database {
     db: u32,
     sets: u64,
     strings: u64,
-    /// Keys of both types that have an expiry of their own.
+    hashes: u64,
+    sorted_sets: u64,
+    lists: u64,
+    streams: u64,
+    /// Keys of any type that have an expiry of their own.
     expiring: u64,
 }
 
@@ -37,6 +41,10 @@ pub async fn list_databases(server: &Context, _: Request<'_>) -> Result {
         db,
         sets: it.sets,
         strings: it.strings,
+        hashes: it.hashes,
+        sorted_sets: it.sorted_sets,
+        lists: it.lists,
+        streams: it.streams,
         expiring: it.expiring,
     });
     Ok(reply::ok(&Databases { count: server.store().databases(), databases: databases.collect() }))

@@ -100,7 +100,14 @@ pub async fn list_keys(server: &Context, request: Request<'_>) -> Result {
             |keys: &mut Keys| keys.list_keys(u64::from_le_bytes(place), limit, listing::PIECE);
         let (next, listed) = session::run(request.database, list).await?;
         let next = (next != 0).then(|| listing::cursor(server.run_id, &next.to_le_bytes()));
-        Ok((listed.into_iter().map(ListedKey::from).collect(), next))
+        Ok((
+            listed
+                .into_iter()
+                .filter(|key| matches!(key.kind, Kind::Set | Kind::String))
+                .map(ListedKey::from)
+                .collect(),
+            next,
+        ))
     })
     .await
 }

@@ -46,7 +46,7 @@ pub fn swapdb(call: &mut Call) -> Result {
 
 pub fn dbsize(call: &mut Call) -> Result {
     let census = call.keys.census();
-    call.out().integer(census.sets + census.strings);
+    call.out().integer(census.keys());
     Ok(())
 }
 

@@ -37,7 +37,7 @@ impl Scale {
         }
     }
 
-    fn expiry(self, call: &mut Call, time: i64) -> Result<Expiry> {
+    pub fn expiry(self, call: &mut Call, time: i64) -> Result<Expiry> {
         let millis = time.checked_mul(self.unit).ok_or_else(|| invalid_time(call))?;
         if self.from_now && (1..=limits::TTL.as_millis() as i64).contains(&millis) {
             return Ok(Expiry::After(Duration::from_millis(millis as u64)));
@@ -47,6 +47,12 @@ impl Scale {
         // The store keeps a key through its last millisecond, but a deadline of now must remove it.
         let deadline = deadline.ok_or_else(|| invalid_time(call))?;
         Ok(Expiry::At(if deadline > now { deadline as u64 } else { 1 }))
+    }
+
+    /// A deadline as a time of this scale, rounded up.
+    pub fn until(self, deadline: u64, now: u64) -> i64 {
+        deadline.saturating_sub(if self.from_now { now } else { 0 }).div_ceil(self.unit as u64)
+            as i64
     }
 
     /// To the nearest unit.

@@ -86,7 +86,7 @@ fn server(Visit { server, .. }: &mut Visit, report: &mut Report) {
 fn clients(Visit { server, .. }: &mut Visit, report: &mut Report) {
     report.add("connected_clients", server.metrics.redis.open());
     report.add("maxclients", server.config.max_connections);
-    report.add("blocked_clients", 0);
+    report.add("blocked_clients", server.metrics.redis.blocked());
 }
 
 fn memory(Visit { server, peer, .. }: &mut Visit, report: &mut Report) {
@@ -148,7 +148,7 @@ fn cpu(_: &mut Visit, report: &mut Report) {
 
 fn keyspace(visit: &mut Visit, report: &mut Report) {
     for (number, census) in visit.keys.iter_mut().flat_map(|keys| keys.censuses()) {
-        let (keys, expires) = (census.sets + census.strings, census.expiring);
+        let (keys, expires) = (census.keys(), census.expiring);
         // Readers of this line insist on `avg_ttl`. Zero is how Redis says that it has no estimate.
         report.add(
             format_args!("db{number}"),

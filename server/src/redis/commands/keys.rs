@@ -1,4 +1,4 @@
-//! Keys of either kind.
+//! Keys of any kind.
 
 use eraset_store::IfPresent;
 use eraset_store::keyspace::{Intent, Keys, Kind};
@@ -7,7 +7,7 @@ use super::databases::database;
 
 use crate::redis::call::Call;
 use crate::redis::error::{Error, Result, number};
-use crate::redis::protocol::is;
+use crate::redis::protocol::{integer, is};
 
 pub fn del(call: &mut Call) -> Result {
     let deleted = match call.args.len() {
@@ -36,7 +36,36 @@ pub fn kind(call: &mut Call) -> Result {
 }
 
 pub fn type_name(kind: Kind) -> &'static str {
-    if matches!(kind, Kind::Set) { "set" } else { "string" }
+    match kind {
+        Kind::Set => "set",
+        Kind::Hash => "hash",
+        Kind::SortedSet => "zset",
+        Kind::List => "list",
+        Kind::Stream => "stream",
+        _ => "string",
+    }
+}
+
+/// The name that Redis has for the form that is most like the key's.
+pub fn encoding(Call { keys, args, client }: &mut Call) -> Result {
+    let name = args.at(2);
+    let encoding = keys.atomically([(keys.database(), name)], Intent::Read, |keys| {
+        let Some(kind) = keys.kind(name) else { return Ok::<_, Error>(None) };
+        Ok(Some(match kind {
+            Kind::Stream => "stream",
+            Kind::String if keys.string_length(name)? > 44 => "raw",
+            Kind::String if keys.string(name)?.and_then(|it| integer(&it.value?)).is_some() => {
+                "int"
+            }
+            Kind::String => "embstr",
+            _ if keys.is_packed(name)? => "listpack",
+            Kind::SortedSet => "skiplist",
+            Kind::List => "quicklist",
+            _ => "hashtable",
+        }))
+    })?;
+    client.out.string_or_null(encoding);
+    Ok(())
 }
 
 pub fn rename(call: &mut Call) -> Result {

@@ -11,20 +11,34 @@ use crate::redis::protocol::{Args, Writer, is};
 /// How many members or keys the store is asked for at a time.
 const SLICE: usize = 512;
 
-struct Options<'a> {
+#[derive(Clone)]
+pub struct Options<'a> {
     pattern: Option<Glob<'a>>,
     kind: Option<&'a [u8]>,
-    count: usize,
+    pub count: usize,
+    /// Whether values or scores are left out.
+    pub is_bare: bool,
+}
+
+impl Default for Options<'_> {
+    fn default() -> Self {
+        Self { pattern: None, kind: None, count: 10, is_bare: false }
+    }
 }
 
 impl<'a> Options<'a> {
-    fn parse(mut words: Args<'a>, takes_type: bool) -> Result<Self> {
-        let mut options = Self { pattern: None, kind: None, count: 10 };
+    /// Beside `MATCH` and `COUNT`, it takes the option `extra`, if that is not empty.
+    pub fn parse(mut words: Args<'a>, extra: &str) -> Result<Self> {
+        let mut options = Self::default();
         while let Some(option) = words.next() {
+            if extra.starts_with("no") && is(option, extra) {
+                options.is_bare = true;
+                continue;
+            }
             let value = words.next().ok_or(Error::SYNTAX)?;
             if is(option, "match") {
                 options.pattern = Some(Glob(value));
-            } else if is(option, "type") && takes_type {
+            } else if is(option, "type") && extra == "type" {
                 options.kind = Some(known_type(value)?);
             } else if is(option, "count")
                 && let count @ 1.. = number(value)?
@@ -39,8 +53,11 @@ impl<'a> Options<'a> {
 
     fn wants(&self, keys: &mut Keys, name: &[u8], kind: Kind) -> Result<bool> {
         keys.spend(self.pattern.map_or(0, |pattern| pattern.steps(name)))?;
-        Ok(self.kind.is_none_or(|wanted| is(wanted, type_name(kind)))
-            && self.pattern.is_none_or(|pattern| pattern.matches(name)))
+        Ok(self.kind.is_none_or(|wanted| is(wanted, type_name(kind))) && self.matches(name))
+    }
+
+    pub fn matches(&self, name: &[u8]) -> bool {
+        self.pattern.is_none_or(|pattern| pattern.matches(name))
     }
 }
 
@@ -50,11 +67,11 @@ pub fn smembers(Call { keys, args, client }: &mut Call) -> Result {
 
 pub fn sscan(call: &mut Call) -> Result {
     let (start, set) = (cursor(call.args.at(2))?, call.key());
-    let options = match Options::parse(call.args.from(3), false) {
+    let options = match Options::parse(call.args.from(3), "") {
         Ok(options) => options,
         Err(error) if call.keys.size(set)? > 0 => return Err(error),
         // Redis reads the options only once it has found the set.
-        Err(_) => Options { pattern: None, kind: None, count: 1 },
+        Err(_) => Options::default(),
     };
     call.atomically(Intent::Read, |call| {
         list(call, start, &options, page_header, |keys, from, count| {
@@ -65,12 +82,13 @@ pub fn sscan(call: &mut Call) -> Result {
 }
 
 pub fn scan(call: &mut Call) -> Result {
-    let (start, options) = (cursor(call.args.at(1))?, Options::parse(call.args.from(2), true)?);
+    let (start, options) = (cursor(call.args.at(1))?, Options::parse(call.args.from(2), "type")?);
     list(call, start, &options, page_header, |keys, from, count| Ok(keys.scan_keys(from, count)))
 }
 
 pub fn keys(call: &mut Call) -> Result {
-    let options = Options { pattern: Some(Glob(call.args.at(1))), kind: None, count: usize::MAX };
+    let options =
+        Options { pattern: Some(Glob(call.args.at(1))), count: usize::MAX, ..Options::default() };
     list(
         call,
         0,
@@ -105,7 +123,6 @@ fn list<I: IntoIterator<Item = (Vec<u8>, Kind)>>(
     Ok(())
 }
 
-/// A type that only Redis has is no mistake: no key is of it.
 fn known_type(word: &[u8]) -> Result<&[u8]> {
     let known = ["set", "string", "hash", "list", "stream", "zset"];
     if known.into_iter().any(|name| is(word, name)) {
@@ -114,11 +131,11 @@ fn known_type(word: &[u8]) -> Result<&[u8]> {
     Err(Error::new(format!("unknown type name '{}'", quoted(word))))
 }
 
-fn cursor(word: &[u8]) -> Result<u64> {
+pub fn cursor(word: &[u8]) -> Result<u64> {
     str::from_utf8(word).ok().and_then(|text| text.parse().ok()).ok_or(Error::BAD_CURSOR)
 }
 
-fn page_header(out: &mut Writer, next: u64, length: usize) {
+pub fn page_header(out: &mut Writer, next: u64, length: usize) {
     out.array(2);
     out.string(itoa::Buffer::new().format(next));
     out.array(length);

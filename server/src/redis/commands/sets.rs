@@ -6,11 +6,11 @@ use eraset_store::keyspace::{Expiry, Intent, Member, Write};
 use super::expiry::{SECONDS, member_ttl};
 use crate::metrics::Operation;
 use crate::redis::call::{Call, Few};
-use crate::redis::error::{Error, Result, integer_from, number, out_of_range};
-use crate::redis::protocol::{Writer, is};
+use crate::redis::error::{Error, Result, integer_from, number_but_least};
+use crate::redis::protocol::{Args, Version, Writer, is};
 use crate::redis::sink::Sink;
 
-/// The most members that `SRANDMEMBER` picks with repeats.
+/// The most members that are picked with repeats.
 const MOST_REPEATS: usize = 10_000_000;
 
 pub fn sadd(call: &mut Call) -> Result {
@@ -102,7 +102,7 @@ pub fn spop(call: &mut Call) -> Result {
     let count = count.map(|word| integer_from(word, 0, "value is out of range, must be positive"));
     let (count, Call { keys, args, client }) = (count.transpose()?, call);
     let mut popped = 0;
-    one_or_list(&mut client.out, count.map(|_| Writer::set as _), |out| {
+    client.out.one_or_list(count.map(|_| Writer::set as _), |out| {
         keys.pop_each(args.at(1), count.unwrap_or(1), |it| out.element(it))
             .inspect(|&it| popped = it)
     })?;
@@ -111,37 +111,64 @@ pub fn spop(call: &mut Call) -> Result {
 }
 
 pub fn srandmember(call: &mut Call) -> Result {
-    let count = optional_count(call)?.map(number).transpose()?;
-    if count == Some(i64::MIN) {
-        return Err(out_of_range(-i64::MAX, i64::MAX));
-    }
+    let count = optional_count(call)?.map(number_but_least).transpose()?;
     let (wanted, distinct) = count.map_or((1, true), |it| (it.unsigned_abs() as usize, it >= 0));
-    // With repeats, the set's size does not bound the work.
-    let is_too_many = !distinct && wanted > MOST_REPEATS;
     let Call { keys, args, client } = call;
-    one_or_list(&mut client.out, count.map(|_| Writer::array as _), |out| {
-        keys.each_random(args.at(1), wanted, distinct, |member| match is_too_many {
-            true => Err(Error::new(format!("value is out of range, the least is -{MOST_REPEATS}"))),
-            false => out.element(member),
+    client.out.one_or_list(count.map(|_| Writer::array as _), |out| {
+        keys.each_random(args.at(1), wanted, distinct, |member| {
+            check_repeats(wanted, distinct).and_then(|()| out.element(member))
         })
     })
 }
 
-/// Without a `header`, the reply is the one element or else null.
-fn one_or_list(
-    out: &mut Sink,
-    header: Option<fn(&mut Writer, usize)>,
-    elements: impl FnOnce(&mut Sink) -> Result<u64>,
-) -> Result {
-    match header {
-        Some(header) => return out.counted(header, elements),
-        None => {
-            if elements(out)? == 0 {
-                out.null();
+/// The words of `HRANDFIELD` and `ZRANDMEMBER`.
+pub struct Sample {
+    count: Option<i64>,
+    with_values: bool,
+}
+
+/// It is given a member, and what writes its value.
+type Show<'s> = &'s mut dyn FnMut(&[u8], &dyn Fn(&mut Sink) -> Result) -> Result;
+
+impl Sample {
+    pub fn parse(args: &Args, with_values: &str) -> Result<Self> {
+        let count = args.get(2).map(number_but_least).transpose()?;
+        match args.get(3) {
+            Some(word) if args.len() > 4 || !is(word, with_values) => Err(Error::SYNTAX),
+            Some(_) if count.is_some_and(|count| count.abs() > i64::MAX / 2) => {
+                Err(Error::new("value is out of range"))
             }
+            word => Ok(Self { count, with_values: word.is_some() }),
         }
     }
-    Ok(())
+
+    /// Replies with what `pick` shows, given how many are wanted and whether they must be distinct.
+    pub fn reply(&self, out: &mut Sink, pick: impl FnOnce(usize, bool, Show) -> Result) -> Result {
+        let (wanted, distinct) =
+            self.count.map_or((1, true), |it| (it.unsigned_abs() as usize, it >= 0));
+        let is_nested = self.with_values && out.version == Version::Three;
+        out.one_or_list(self.count.map(|_| Writer::array as _), |out| {
+            let mut length = 0;
+            pick(wanted, distinct, &mut |member, value| {
+                check_repeats(wanted, distinct)?;
+                length += 1 + u64::from(self.with_values && !is_nested);
+                if is_nested {
+                    out.array(2);
+                }
+                out.element(member)
+                    .and_then(|()| if self.with_values { value(out) } else { Ok(()) })
+            })?;
+            Ok(length)
+        })
+    }
+}
+
+/// With repeats, a key's size does not bound the work.
+fn check_repeats(wanted: usize, distinct: bool) -> Result {
+    match distinct || wanted <= MOST_REPEATS {
+        true => Ok(()),
+        false => Err(Error::new(format!("value is out of range, the least is -{MOST_REPEATS}"))),
+    }
 }
 
 fn optional_count<'a>(call: &Call<'a, '_>) -> Result<Option<&'a [u8]>> {

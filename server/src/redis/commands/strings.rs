@@ -5,7 +5,7 @@ use eraset_store::keyspace::{Condition, Expiry, Held, Write};
 use super::expiry::Scale;
 use crate::metrics::Operation;
 use crate::redis::call::{Call, Few};
-use crate::redis::error::{Error, Result, number};
+use crate::redis::error::{Error, Result, float, number};
 use crate::redis::protocol::is;
 
 /// The option of `SET` or `GETEX` that says when the key expires.
@@ -160,6 +160,36 @@ fn pairs<'a>(call: &Call<'a, '_>, command: &str) -> Result<Few<(&'a [u8], &'a [u
 
 pub fn strlen(call: &mut Call) -> Result {
     call.client.out.integer(call.keys.string_length(call.args.at(1))?);
+    Ok(())
+}
+
+pub fn getrange(call: &mut Call) -> Result {
+    let (first, last) = (number(call.args.at(2))?, number(call.args.at(3))?);
+    let value = value(call.keys.string(call.key())?).unwrap_or_default();
+    // Unlike a list's, an index before the start counts as the first.
+    let [start, end] = [first, last]
+        .map(|it| if it < 0 { it.saturating_add(value.len() as i64).max(0) } else { it } as usize);
+    let part = value
+        .get(start..value.len().min(end.saturating_add(1)))
+        .filter(|_| first <= last || first >= 0 || last >= 0);
+    call.out().element(part.unwrap_or_default())
+}
+
+pub fn setrange(call: &mut Call) -> Result {
+    let offset = usize::try_from(number(call.args.at(2))?)
+        .map_err(|_| Error::new("offset is out of range"))?;
+    let length = call.keys.overwrite(call.key(), offset, call.args.at(3))?;
+    call.out().integer(length);
+    Ok(())
+}
+
+pub fn incrbyfloat(call: &mut Call) -> Result {
+    // Redis looks at the key's type before it reads the number.
+    let by = float(call.args.at(2)).or_else(|error| {
+        call.keys.string_length(call.key()).map_err(Error::from).and(Err(error))
+    })?;
+    let sum = call.keys.increment_float(call.key(), by)?;
+    call.out().string(sum);
     Ok(())
 }
 

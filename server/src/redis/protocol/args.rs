@@ -54,6 +54,11 @@ impl<'a> Args<'a> {
         self.within(index..self.len())
     }
 
+    /// The words two at a time. An odd last one is left out.
+    pub fn pairs(mut self) -> impl Iterator<Item = (&'a [u8], &'a [u8])> + Clone {
+        std::iter::from_fn(move || self.next().zip(self.next()))
+    }
+
     pub fn within(&self, range: Range<usize>) -> Self {
         Self { bytes: self.bytes, spans: &self.spans[range] }
     }

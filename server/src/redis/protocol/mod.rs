@@ -11,4 +11,4 @@ mod writer;
 
 pub use args::{Args, Recording, integer, is};
 pub use reader::{LONGEST_COMMAND, RUN, Reader, Trust, Violation};
-pub use writer::{Version, Writer};
+pub use writer::{Version, Writer, double};

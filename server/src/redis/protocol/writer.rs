@@ -1,5 +1,7 @@
 //! Encodes replies in RESP2 or RESP3.
 
+use std::borrow::Cow;
+
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Version {
     #[default]
@@ -46,6 +48,24 @@ impl Writer {
     pub fn string_or_null(&mut self, string: Option<impl AsRef<[u8]>>) {
         match string {
             Some(string) => self.string(string),
+            None => self.null(),
+        }
+    }
+
+    pub fn double(&mut self, number: f64) {
+        let mut buffer = itoa::Buffer::new();
+        let is_whole = number.fract() == 0.0 && number.abs() < 1e15;
+        let text: Cow<str> =
+            if is_whole { buffer.format(number as i64).into() } else { double(number).into() };
+        match self.version {
+            Version::Two => self.string(&*text),
+            Version::Three => self.line(b',', text.as_bytes()),
+        }
+    }
+
+    pub fn double_or_null(&mut self, number: Option<f64>) {
+        match number {
+            Some(number) => self.double(number),
             None => self.null(),
         }
     }
@@ -113,5 +133,22 @@ impl Writer {
         self.bytes.push(marker);
         self.bytes.extend_from_slice(line);
         self.bytes.extend_from_slice(b"\r\n");
+    }
+}
+
+/// The shortest digits that give the number back, with an exponent where Redis has one.
+pub fn double(number: f64) -> String {
+    let scientific = format!("{number:e}");
+    let Some((digits, exponent)) = scientific.split_once('e') else { return scientific };
+    let exponent: i32 = exponent.parse().expect("an exponent is an integer");
+    // The power of ten that the last digit stands for.
+    let last = exponent + 1 - digits.bytes().filter(u8::is_ascii_digit).count() as i32;
+    let is_small_integer = last >= 0 && number.abs() <= (1_u64 << 62) as f64;
+    if is_small_integer {
+        (number as i64).to_string()
+    } else if (-6..8).contains(&last) || last < 0 && exponent.abs() < 4 {
+        number.to_string()
+    } else {
+        format!("{digits}e{exponent:+}")
     }
 }

@@ -89,13 +89,14 @@ fn write_info(command: &Command, out: &mut Writer) {
     out.string(command.name);
     out.integer(command.arity);
 
-    let moves = command.keys.iter().any(|spec| matches!(spec.place, Place::Counted(_)));
+    let moves = command.keys.iter().any(KeySpec::moves);
     let flags = [
         ("write", command.is(Flag::Write)),
         ("readonly", command.is(Flag::Read)),
         ("denyoom", command.is(Flag::DenyOom)),
         ("admin", command.is(Flag::Admin)),
         ("noscript", command.is(Flag::NoScript)),
+        ("blocking", command.is(Flag::Blocking)),
         ("loading", !command.needs_data()),
         ("stale", !command.needs_data()),
         ("fast", command.is(Flag::Fast)),
@@ -105,10 +106,11 @@ fn write_info(command: &Command, out: &mut Writer) {
     ];
     statuses(out, flags.into_iter().filter(|&(_, is_up)| is_up).map(|(flag, _)| flag));
 
-    let fixed = || command.keys.iter().filter(|spec| !matches!(spec.place, Place::Counted(_)));
+    let fixed = || command.keys.iter().filter(|spec| !spec.moves());
     let (last, step) = match fixed().next_back().map(|spec| spec.place) {
         Some(Place::At(last)) => (last as i64, 1),
         Some(Place::From(_)) => (-1, 1),
+        Some(Place::AllButLast(_)) => (-2, 1),
         Some(Place::Pairs(_)) => (-1, 2),
         _ => (0, 0),
     };
@@ -130,29 +132,39 @@ fn statuses(out: &mut Writer, names: impl Iterator<Item = impl AsRef<str>> + Clo
 }
 
 fn write_key_spec(spec: &KeySpec, out: &mut Writer) {
-    let range = |last, step| ("range", [("lastkey", last), ("keystep", step), ("limit", 0)]);
-    let (begin, find) = match spec.place {
-        Place::At(word) => (word, range(0, 1)),
-        Place::From(word) => (word, range(-1, 1)),
-        Place::Pairs(word) => (word, range(-1, 2)),
+    let range =
+        |last, step, limit| ("range", [("lastkey", last), ("keystep", step), ("limit", limit)]);
+    let (begin, (find, fields)) = match spec.place {
+        Place::At(word) => (word, range(0, 1, 0)),
+        Place::From(word) => (word, range(-1, 1, 0)),
+        Place::AllButLast(word) => (word, range(-2, 1, 0)),
+        Place::Streams(word) => (word, range(-1, 1, 2)),
+        Place::Pairs(word) => (word, range(-1, 2, 0)),
         Place::Counted(word) => {
             (word, ("keynum", [("keynumidx", 0), ("firstkey", 1), ("keystep", 1)]))
         }
     };
-    out.map(3);
-    out.string("flags");
-    statuses(out, spec.usage.names());
-    for (name, kind, fields) in
-        [("begin_search", "index", &[("index", begin as i64)][..]), ("find_keys", find.0, &find.1)]
-    {
+    let open = |out: &mut Writer, name, kind, fields| {
         out.string(name);
         out.map(2);
         out.strings(["type", kind, "spec"]);
-        out.map(fields.len());
-        for &(field, number) in fields {
-            out.string(field);
-            out.integer(number);
-        }
+        out.map(fields);
+    };
+    out.map(3);
+    out.string("flags");
+    statuses(out, spec.usage.names());
+    if let Place::Streams(_) = spec.place {
+        open(out, "begin_search", "keyword", 2);
+        out.strings(["keyword", "STREAMS", "startfrom"]);
+    } else {
+        open(out, "begin_search", "index", 1);
+        out.string("index");
+    }
+    out.integer(begin);
+    open(out, "find_keys", find, fields.len());
+    for (field, number) in fields {
+        out.string(field);
+        out.integer(number);
     }
 }
 

@@ -30,6 +30,10 @@ pub struct Command {
 enum Group {
     Set,
     String,
+    Hash,
+    SortedSet,
+    List,
+    Stream,
     Generic,
     Transactions,
     Scripting,
@@ -44,6 +48,10 @@ impl Group {
         match self {
             Self::Set => ("set", Some("set")),
             Self::String => ("string", Some("string")),
+            Self::Hash => ("hash", Some("hash")),
+            Self::SortedSet => ("sorted-set", Some("sortedset")),
+            Self::List => ("list", Some("list")),
+            Self::Stream => ("stream", Some("stream")),
             Self::Generic => ("generic", Some("keyspace")),
             Self::Transactions => ("transactions", Some("transaction")),
             Self::Scripting => ("scripting", Some("scripting")),
@@ -66,6 +74,7 @@ pub enum Flag {
     Admin,
     Dangerous,
     NoScript,
+    Blocking,
     /// It works before `AUTH`.
     NoAuth,
     /// Its second word is a member, which is worth fetching ahead.
@@ -104,31 +113,18 @@ pub enum Control {
 }
 
 /// What Redis has and eraset does not, and the commands of each.
-const ABSENT: [(&str, &str); 5] = [
+const ABSENT: &[(&str, &str)] = &[
     ("functions", "function fcall fcall_ro"),
+    ("consumer groups", "xack xautoclaim xclaim xgroup xpending xreadgroup"),
+    ("bitmaps", "bitcount bitfield bitfield_ro bitop bitpos getbit setbit"),
+    ("HyperLogLog", "pfadd pfcount pfmerge"),
     (
-        "lists",
-        "blmove blmpop blpop brpop brpoplpush lindex linsert llen lmove lmpop lpop lpos lpush \
-         lpushx lrange lrem lset ltrim rpop rpoplpush rpush rpushx",
+        "geo",
+        "geoadd geodist geohash geopos georadius georadius_ro georadiusbymember georadiusbymember_ro geosearch geosearchstore",
     ),
-    (
-        "hashes",
-        "hdel hexists hexpire hexpireat hexpiretime hget hgetall hgetdel hgetex hincrby \
-         hincrbyfloat hkeys hlen hmget hmset hpersist hpexpire hpexpireat hpexpiretime hpttl \
-         hrandfield hscan hset hsetex hsetnx hstrlen httl hvals",
-    ),
-    (
-        "sorted sets",
-        "bzmpop bzpopmax bzpopmin zadd zcard zcount zdiff zdiffstore zincrby zinter zintercard \
-         zinterstore zlexcount zmpop zmscore zpopmax zpopmin zrandmember zrange zrangebylex \
-         zrangebyscore zrangestore zrank zrem zremrangebylex zremrangebyrank zremrangebyscore \
-         zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion zunionstore",
-    ),
-    (
-        "streams",
-        "xack xadd xautoclaim xclaim xdel xgroup xinfo xlen xpending xrange xread xreadgroup \
-         xrevrange xsetid xtrim",
-    ),
+    ("SORT", "sort sort_ro"),
+    ("DUMP", "dump migrate restore"),
+    ("Redis Cluster", "asking cluster"),
 ];
 
 impl Command {
@@ -152,11 +148,11 @@ impl Command {
     pub fn named(name: &[u8]) -> Option<&'static Self> {
         let mut slot = slot(name)?;
         loop {
-            let command = COMMANDS.get(usize::from(INDEX[slot as usize]))?;
+            let command = COMMANDS.get(usize::from(INDEX[slot]))?;
             if is(name, command.name) {
                 return Some(command);
             }
-            slot = slot.wrapping_add(1);
+            slot = (slot + 1) % SLOTS;
         }
     }
 
@@ -246,6 +242,7 @@ impl Command {
             ("admin", self.is(Flag::Admin)),
             ("fast", self.is(Flag::Fast)),
             ("slow", !self.is(Flag::Fast)),
+            ("blocking", self.is(Flag::Blocking)),
             ("dangerous", self.is(Flag::Dangerous) || self.is(Flag::Admin)),
         ];
         let by_flag = by_flag.into_iter().filter(|&(_, is_in)| is_in).map(|(name, _)| name);
@@ -264,15 +261,17 @@ static HAS_SUBCOMMANDS: [bool; COMMANDS.len()] = {
     has
 };
 
+const SLOTS: usize = 1024;
+
 /// Places in [`COMMANDS`], by name, with linear probing. Subcommands are not in it.
-static INDEX: [u8; 256] = {
-    let (mut index, mut place) = ([u8::MAX; 256], 0);
+static INDEX: [u16; SLOTS] = {
+    let (mut index, mut place) = ([u16::MAX; SLOTS], 0);
     while place < COMMANDS.len() {
         if let Some(mut slot) = slot(COMMANDS[place].name.as_bytes()) {
-            while index[slot as usize] != u8::MAX {
-                slot = slot.wrapping_add(1);
+            while index[slot] != u16::MAX {
+                slot = (slot + 1) % SLOTS;
             }
-            index[slot as usize] = place as u8;
+            index[slot] = place as u16;
         }
         place += 1;
     }
@@ -280,15 +279,15 @@ static INDEX: [u8; 256] = {
 };
 
 /// A hash that ignores case. `None` for a subcommand's full name, and for what is too long.
-const fn slot(mut name: &[u8]) -> Option<u8> {
-    let mut hash = 0_u8;
+const fn slot(mut name: &[u8]) -> Option<usize> {
+    let mut hash = 0_usize;
     while let [byte, rest @ ..] = name {
         if *byte == b'|' || rest.len() > 16 {
             return None;
         }
-        (hash, name) = (hash.wrapping_mul(33).wrapping_add(*byte | 0x20), rest);
+        (hash, name) = (hash.wrapping_mul(33).wrapping_add(*byte as usize | 0x20), rest);
     }
-    Some(hash)
+    Some(hash % SLOTS)
 }
 
 #[cold]

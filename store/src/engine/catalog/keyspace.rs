@@ -18,6 +18,7 @@ use super::table::{Fill, SHARD_BITS, Table};
 use crate::engine::gate::SharedGuard;
 use crate::engine::set::{Flag, Set};
 use crate::engine::stripes::Stripes;
+use crate::kind::Kind;
 use crate::record::KeyspaceId;
 use crate::structure::Key;
 use crate::sync::Mutex;
@@ -36,7 +37,9 @@ pub(crate) struct Keyspace {
     /// Each table changes under its lock here.
     fills: CachePadded<[Mutex<Fill>; SHARDS]>,
     by_name: Mutex<BTreeSet<ByName>>,
-    sets: AtomicI64,
+    /// Key headers, and nodes that pack a key, by the number of their kind.
+    headers: [AtomicI64; Kind::COLLECTIONS.len()],
+    pub(in crate::engine) packed: [Stripes; Kind::COLLECTIONS.len()],
     expiring_sets: AtomicI64,
     pub(in crate::engine) expiring_strings: Stripes,
 }
@@ -92,7 +95,8 @@ impl Keyspace {
             tables: std::array::from_fn(|_| AtomicPtr::default()),
             fills: std::array::from_fn(|_| Mutex::default()).into(),
             by_name: Mutex::default(),
-            sets: AtomicI64::new(0),
+            headers: Default::default(),
+            packed: Default::default(),
             expiring_sets: AtomicI64::new(0),
             expiring_strings: Stripes::default(),
         }
@@ -228,7 +232,7 @@ impl Keyspace {
 
     /// Counts a set, with its deadline, as having come (1) or gone (-1).
     pub(in crate::engine) fn count(&self, set: &Set, change: i64) {
-        self.sets.fetch_add(change, Relaxed);
+        self.headers[set.kind().number()].fetch_add(change, Relaxed);
         self.count_deadline(change * i64::from(set.deadline().is_some()));
     }
 
@@ -238,9 +242,15 @@ impl Keyspace {
         }
     }
 
-    /// How many sets it has, with those that are empty and not yet forgotten.
+    /// How many key headers it has, with those that are empty and not yet forgotten.
     pub fn sets(&self) -> u64 {
-        self.sets.load(Relaxed).max(0) as u64
+        Kind::COLLECTIONS.into_iter().map(|kind| self.keys_of(kind)[0]).sum()
+    }
+
+    /// How many keys of a kind have a header, and how many are packed among the strings.
+    pub fn keys_of(&self, kind: Kind) -> [u64; 2] {
+        let packed = if kind == Kind::Set { 0 } else { self.packed[kind.number()].sum() };
+        [self.headers[kind.number()].load(Relaxed), packed].map(|count| count.max(0) as u64)
     }
 
     /// How many keys have a deadline of their own.

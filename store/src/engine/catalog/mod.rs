@@ -22,6 +22,7 @@ pub(crate) use self::keyspace::{Keyspace, Named};
 use self::register::Register;
 use super::gate::SharedGuard;
 use super::set::{Flag, OldName, Set};
+use crate::kind::Kind;
 use crate::limits::DATABASES;
 use crate::record::{KeyspaceId, slot_of_strings};
 use crate::structure::{Key, Owner, RawHeads};
@@ -139,12 +140,13 @@ impl Catalog {
     pub(super) fn make(
         &self,
         id: Option<u32>,
-        keyspace: KeyspaceId,
+        (keyspace, kind): (KeyspaceId, Kind),
         name: &[u8],
         heads: RawHeads,
     ) -> Arc<Set> {
         self.add_bytes(Set::footprint(name) + heads.bytes() as u64);
         let mut set = Set::new(0, keyspace, name, heads);
+        set.set_kind(kind);
         set.raise(Flag::Draft);
         let mut register = self.register();
         set.id = id.unwrap_or_else(|| register.free_id());

@@ -1,34 +1,16 @@
 //! Random commands, bad ones included, get the same replies from eraset as from Redis and Valkey.
 
+mod forms;
+
 use std::net::{TcpListener, TcpStream};
 use std::process::{Command, Stdio};
 
 use fastrand::Rng;
 
+use self::forms::{ANY_TYPE, FORMS, TYPES, random_command};
 use crate::resp::{Connection, Reply, encode};
 use crate::start;
 use crate::support::{Process, eventually};
-
-/// Words in lower case are drawn by [`word`]. Those after `|` are options, drawn with repeats.
-const FORMS: &str = "
-    SADD key member | member; SADD key member member member; SADD key member member;
-    SREM key member | member; SCARD key; SISMEMBER key member; SMISMEMBER key member | member;
-    SMEMBERS key; SMOVE key key member; SPOP key; SPOP key count; SRANDMEMBER key;
-    SRANDMEMBER key count; SSCAN key 0 COUNT 1000 | MATCH,pattern; SSCAN key 0 COUNT 0; SSCAN key x;
-    SINTER key | key; SUNION key | key; SDIFF key | key; SINTERSTORE key key | key;
-    SUNIONSTORE key key | key; SDIFFSTORE key key | key; SINTERCARD count key | key LIMIT,count;
-    SET key value; SET key value | NX XX GET KEEPTTL EX,seconds PX,millis EXAT,date PXAT,instant;
-    SET key value | NX GET EX,seconds; GET key; SETNX key value; SETEX key seconds value;
-    PSETEX key millis value; GETSET key value; GETDEL key; MGET key | key; STRLEN key;
-    GETEX key | PERSIST EX,seconds PX,millis EXAT,date PXAT,instant; APPEND key value;
-    MSET key value | key,value; MSETNX key value | key,value; INCR key; DECR key; INCRBY key value;
-    DECRBY key value; DEL key | key; UNLINK key; EXISTS key | key; TYPE key; RENAME key key;
-    RENAMENX key key; COPY key key | REPLACE DB,count; KEYS pattern; RANDOMKEY; DBSIZE;
-    SCAN 0 COUNT 1000 | MATCH,pattern TYPE,set TYPE,STRING TYPE,list; FLUSHDB | SYNC ASYNC x x x x;
-    EXPIRE key seconds | NX XX; PEXPIRE key millis | NX XX; EXPIRE key 0 | GT LT;
-    EXPIREAT key date | NX XX GT LT; PEXPIREAT key instant | XX GT LT; TTL key; PTTL key;
-    MOVE key count; SWAPDB count count; FLUSHALL | SYNC x x x x x x x;
-    EXPIRETIME key; PEXPIRETIME key; PERSIST key; PING | value; ECHO value; NONSENSE | value";
 
 /// A server to compare with, and the forms in which eraset follows it and not the other.
 struct Peer {
@@ -53,56 +35,6 @@ const VALKEY: Peer = Peer {
     reads_the_time_last: false,
 };
 
-const NOT_NUMBERS: [&str; 6] = ["", "x", "1.5", "+1", "01", "99999999999999999999"];
-const EXTREMES: [&str; 3] = ["9223372036854775807", "-9223372036854775808", "-1"];
-
-/// Times are past or far off, and far apart, so that the two servers' clocks cannot disagree.
-fn word(kind: &str, rng: &mut Rng) -> Vec<u8> {
-    let is_number = ["count", "seconds", "millis", "date", "instant"].contains(&kind);
-    let choices: &[&str] = match kind {
-        _ if is_number && rng.u8(..12) == 0 => &NOT_NUMBERS,
-        _ if is_number && kind != "count" && rng.u8(..8) == 0 => &EXTREMES,
-        "key" => &["a", "b", "c", "ab", "[a]", "", "\u{e9}\r\n"],
-        "member" if rng.u8(..10) == 0 => return vec![0xff, 0],
-        "member" => &["", "a", "b", "ab", "ba", "1", "2", "-", "]", "\r\n"],
-        "value" => &["", "0", "7", "-7", "v", " 1", "-0", EXTREMES[0], EXTREMES[1]],
-        "count" => &["0", "0", "1", "2", "2", "3", "-1", "-5", "100", EXTREMES[1]],
-        "seconds" => &["0", "100000", "200000"],
-        "millis" => &["0", "300000000", "400000000"],
-        "date" => &["1", "5000000000", "6000000000"],
-        "instant" => &["1", "5000000000000", "7000000000499", "7000000000500"],
-        "pattern" if rng.u8(..4) == 0 => &["*"],
-        "pattern" => {
-            let first = rng.choice(*b"ab?[\\").unwrap();
-            let rest = (0..rng.usize(..5)).map(|_| rng.choice(*b"ab**?[]^-\\").unwrap());
-            return [first].into_iter().chain(rest).collect();
-        }
-        keyword => &[keyword],
-    };
-    rng.choice(choices).unwrap().as_bytes().to_vec()
-}
-
-fn random_command(peer: &Peer, rng: &mut Rng) -> Vec<Vec<u8>> {
-    let form = rng.choice(Vec::from_iter(FORMS.split(';').chain(peer.forms.split(';')))).unwrap();
-    let (fixed, options) = form.split_once('|').unwrap_or((form, ""));
-    let mut kinds = Vec::from_iter(fixed.split_whitespace());
-    let options = Vec::from_iter(options.split_whitespace());
-    for _ in 0..rng.usize(..4) {
-        kinds.extend(rng.choice(&options).into_iter().flat_map(|option| option.split(',')));
-    }
-    // A scan that has lost its count would end at a cursor of each server's own.
-    match rng.u8(..25) {
-        0 if kinds.len() > 1 && !kinds[0].ends_with("SCAN") => drop(kinds.pop()),
-        1 => kinds.push("extra"),
-        _ => {}
-    }
-    let mut words = Vec::from_iter(kinds.into_iter().map(|kind| word(kind, rng)));
-    if rng.bool() {
-        words[0].make_ascii_lowercase();
-    }
-    words
-}
-
 /// What brings the servers back in step after `command`.
 fn sequel(command: &[Vec<u8>]) -> Option<Vec<Vec<u8>>> {
     let sequel = match &*name(command) {
@@ -122,9 +54,29 @@ fn name(command: &[Vec<u8>]) -> String {
 /// Removes what may differ: order, random choices, the clock, and who the server is.
 fn normalize(command: &[Vec<u8>], reply: &mut Reply) {
     match (&*name(command), reply) {
-        ("SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" | "KEYS", Reply::List(_, items)) => {
-            items.sort()
+        (
+            "SMEMBERS" | "SINTER" | "SUNION" | "SDIFF" | "KEYS" | "HKEYS" | "HVALS",
+            Reply::List(_, items),
+        ) => items.sort(),
+        ("HGETALL", Reply::List(_, items)) => {
+            let mut pairs = Vec::from_iter(items.chunks(2).map(<[_]>::to_vec));
+            pairs.sort();
+            *items = pairs.concat();
         }
+        ("HSCAN" | "ZSCAN", Reply::List(_, page)) => {
+            let has_values = !command.iter().any(|word| word == b"NOVALUES");
+            normalize(&[if has_values { "HGETALL" } else { "KEYS" }.into()], &mut page[1]);
+        }
+        ("XINFO", Reply::List(_, items)) => {
+            let is_shared = |pair: &&[Reply]| !pair[0].text().starts_with("radix-tree");
+            *items = items.chunks(2).filter(is_shared).flatten().cloned().collect();
+            normalize(&[b"HGETALL".into()], reply);
+        }
+        ("HRANDFIELD" | "ZRANDMEMBER", Reply::List(_, items)) => {
+            items.iter_mut().for_each(|item| normalize(command, item));
+        }
+        ("HRANDFIELD" | "ZRANDMEMBER", Reply::String(_, bytes)) => bytes.clear(),
+        ("ZRANDMEMBER", Reply::Line(',', score)) => score.clear(),
         ("SCAN" | "SSCAN", Reply::List(_, page)) => normalize(&[b"KEYS".into()], &mut page[1]),
         ("SPOP" | "SRANDMEMBER" | "RANDOMKEY", Reply::String(_, bytes)) => bytes.clear(),
         ("SPOP" | "SRANDMEMBER", Reply::List(_, items)) => {
@@ -139,10 +91,14 @@ fn normalize(command: &[Vec<u8>], reply: &mut Reply) {
 
 fn agree(command: &[Vec<u8>], mut ours: Reply, mut theirs: Reply) -> bool {
     let slack = match &*name(command) {
-        "TTL" | "EXPIRETIME" => 100,
-        "PTTL" | "PEXPIRETIME" => 100_000,
+        "TTL" | "EXPIRETIME" | "HTTL" | "HEXPIRETIME" => 100,
+        "PTTL" | "PEXPIRETIME" | "HPTTL" | "HPEXPIRETIME" => 100_000,
         _ => 0,
     };
+    if let (Reply::List(_, ours), Reply::List(_, theirs), 1..) = (&ours, &theirs, slack) {
+        return ours.len() == theirs.len()
+            && ours.iter().zip(theirs).all(|(a, b)| agree(command, a.clone(), b.clone()));
+    }
     if let (Reply::Line(':', _), Reply::Line(':', _), 1..) = (&ours, &theirs, slack) {
         let (ours, theirs) = (ours.integer(), theirs.integer());
         // Dates are given outright, and so must match exactly.
@@ -221,13 +177,20 @@ pub fn start_peer(program: &str) -> (Process, Connection) {
 #[test]
 #[ignore = "needs redis-server 7"]
 fn replies_match_those_of_redis() {
-    compare_with(REDIS);
+    compare_with(REDIS, &[FORMS, REDIS.forms]);
 }
 
 #[test]
 #[ignore = "needs valkey-server 9"]
 fn replies_match_those_of_valkey() {
-    compare_with(VALKEY);
+    compare_with(VALKEY, &[FORMS, VALKEY.forms]);
+}
+
+#[test]
+#[ignore = "needs valkey-server 9"]
+fn replies_for_the_other_types_match_those_of_valkey() {
+    TYPES.into_iter().for_each(|forms| compare_with(VALKEY, &[forms, forms, forms, ANY_TYPE]));
+    compare_with(VALKEY, &[&TYPES[..], &[ANY_TYPE, "SET key value"]].concat());
 }
 
 #[test]
@@ -260,7 +223,7 @@ fn keys_are_specified_as_valkey_specifies_them() {
 }
 
 /// Set `ERASET_DIFFERENTIAL_SEEDS` for a longer run.
-fn compare_with(peer: Peer) {
+fn compare_with(peer: Peer, forms: &[&str]) {
     let seeds = std::env::var("ERASET_DIFFERENTIAL_SEEDS").map_or(40, |n| n.parse().unwrap());
     let ((_eraset, ours), (_peer, theirs)) = (start(&[]), start_peer(peer.program));
     let mut pair = Pair { peer, ours, theirs, queued: Vec::new(), history: Vec::new() };
@@ -273,7 +236,7 @@ fn compare_with(peer: Peer) {
         for _ in 0..200 {
             let mut pipeline = Vec::new();
             for _ in 0..rng.usize(1..10) {
-                let command = random_command(&pair.peer, rng);
+                let command = random_command(forms, rng);
                 let sequel = sequel(&command);
                 pipeline.extend([command].into_iter().chain(sequel));
             }

@@ -1,0 +1,294 @@
+//! Hashes, and the expiry of their fields.
+
+use eraset_store::keyspace::Intent::{Read, Write};
+use eraset_store::keyspace::{self, ExpireIf, Expiry, Hash, Intent, Renewal};
+
+use super::expiry::Scale;
+use super::scans::{Options, cursor, page_header};
+use super::sets::Sample;
+use crate::redis::call::Call;
+use crate::redis::error::{Error, Result, float, number};
+use crate::redis::protocol::{Args, Writer, integer, is};
+use crate::redis::sink::Sink;
+
+fn with_hash(
+    call: &mut Call,
+    intent: Intent,
+    mut work: impl FnMut(&mut Hash, &mut Sink) -> Result,
+) -> Result {
+    call.keys.hash(call.args.at(1), intent, |hash| work(hash, &mut call.client.out))
+}
+
+/// Puts the fields and values from word 2 on, and returns how many were new.
+fn put_pairs(call: &mut Call, name: &str) -> Result<usize> {
+    if !call.args.len().is_multiple_of(2) {
+        return Err(Error::arity(name));
+    }
+    call.keys.hash(call.args.at(1), Write, |hash| {
+        call.args
+            .from(2)
+            .pairs()
+            .map(|(field, value)| Ok(usize::from(hash.put(field, value, Expiry::Never)?)))
+            .sum()
+    })
+}
+
+pub fn hset(call: &mut Call) -> Result {
+    put_pairs(call, "hset").map(|added| call.out().integer(added))
+}
+
+pub fn hmset(call: &mut Call) -> Result {
+    put_pairs(call, "hmset").map(|_| call.out().ok())
+}
+
+pub fn hsetnx(call: &mut Call) -> Result {
+    let (field, value) = (call.args.at(2), call.args.at(3));
+    with_hash(call, Write, |hash, out| {
+        out.flag(hash.get(field)?.is_none() && hash.put(field, value, Expiry::Never)?);
+        Ok(())
+    })
+}
+
+pub fn hget(call: &mut Call) -> Result {
+    let field = call.args.at(2);
+    with_hash(call, Read, |hash, out| out.element_or_null(hash.get(field)?))
+}
+
+pub fn hmget(call: &mut Call) -> Result {
+    each_field(call, Read, call.args.from(2), |hash, out, field| {
+        out.element_or_null(hash.get(field)?)
+    })
+}
+
+/// Replies with an array, of which `answer` writes one element for each field.
+fn each_field(
+    call: &mut Call,
+    intent: Intent,
+    fields: Args,
+    answer: impl Fn(&mut Hash, &mut Sink, &[u8]) -> Result,
+) -> Result {
+    with_hash(call, intent, |hash, out| {
+        out.make_room(8 * fields.len())?;
+        out.array(fields.len());
+        fields.clone().try_for_each(|field| answer(hash, out, field))
+    })
+}
+
+pub fn hdel(call: &mut Call) -> Result {
+    let fields = call.args.from(2);
+    with_hash(call, Write, |hash, out| {
+        let removed: keyspace::Result<usize> =
+            fields.clone().map(|it| hash.remove(it).map(usize::from)).sum();
+        out.integer(removed?);
+        Ok(())
+    })
+}
+
+pub fn hlen(call: &mut Call) -> Result {
+    let size = call.keys.hash(call.key(), Read, |hash| Ok::<_, Error>(hash.size()));
+    size.map(|size| call.out().integer(size))
+}
+
+fn length_of(call: &mut Call) -> Result<Option<usize>> {
+    call.keys.hash(call.args.at(1), Read, |hash| Ok(hash.get(call.args.at(2))?.map(<[u8]>::len)))
+}
+
+pub fn hexists(call: &mut Call) -> Result {
+    length_of(call).map(|length| call.out().flag(length.is_some()))
+}
+
+pub fn hstrlen(call: &mut Call) -> Result {
+    length_of(call).map(|length| call.out().integer(length.unwrap_or(0)))
+}
+
+/// `HGETALL`, `HKEYS` and `HVALS`.
+pub fn list(call: &mut Call, with_fields: bool, with_values: bool) -> Result {
+    let header = if with_fields && with_values { Writer::map } else { Writer::array };
+    with_hash(call, Read, |hash, out| {
+        out.counted(header, |out| {
+            let mut count = 0;
+            hash.each(|field, value| {
+                count += 1;
+                let parts =
+                    with_fields.then_some(field).into_iter().chain(with_values.then_some(value));
+                parts.into_iter().try_for_each(|part| out.element(part))
+            })?;
+            Ok(count)
+        })
+    })
+}
+
+pub fn hincrby(call: &mut Call) -> Result {
+    let (field, by) = (call.args.at(2), number(call.args.at(3))?);
+    with_hash(call, Write, |hash, out| match hash.increment(field, by) {
+        Err(keyspace::Error::NotAnInteger) => Err(Error::new("hash value is not an integer")),
+        sum => Ok(sum.map(|sum| out.integer(sum))?),
+    })
+}
+
+pub fn hincrbyfloat(call: &mut Call) -> Result {
+    let (field, by) = (call.args.at(2), float(call.args.at(3))?);
+    if by.is_infinite() {
+        return Err(Error::new("value is NaN or Infinity"));
+    }
+    with_hash(call, Write, |hash, out| match hash.increment_float(field, by) {
+        Err(keyspace::Error::NotAFloat) => Err(Error::new("hash value is not a float")),
+        sum => Ok(sum.map(|sum| out.string(sum))?),
+    })
+}
+
+pub fn hrandfield(call: &mut Call) -> Result {
+    let sample = Sample::parse(&call.args, "withvalues")?;
+    with_hash(call, Read, |hash, out| {
+        sample.reply(out, |count, distinct, show| {
+            hash.sample(count, distinct, |field, value| show(field, &|out| out.element(value)))
+        })
+    })
+}
+
+pub fn hscan(call: &mut Call) -> Result {
+    let (start, options) =
+        (cursor(call.args.at(2))?, Options::parse(call.args.from(3), "novalues"));
+    with_hash(call, Read, |hash, out| {
+        let options = options
+            .clone()
+            .or_else(|error| if hash.size() > 0 { Err(error) } else { Ok(Options::default()) })?;
+        let (at, mut length) = (out.bytes.len(), 0);
+        let next = hash.scan(start, options.count, |field, value| {
+            let parts = [field, value].into_iter().take(if options.is_bare { 1 } else { 2 });
+            parts
+                .filter(|_| options.matches(field))
+                .inspect(|_| length += 1)
+                .try_for_each(|it| out.element(it))
+        })?;
+        out.insert(at, |out| page_header(out, next, length));
+        Ok(())
+    })
+}
+
+/// The words after `FIELDS` and their count, where that is word `at` and each field takes `width`.
+fn fields<'a>(args: &Args<'a>, at: usize, width: usize) -> Result<Args<'a>> {
+    if !args.get(at).is_some_and(|word| is(word, "fields")) {
+        return Err(Error::new(
+            "Mandatory argument FIELDS is missing or not at the right position",
+        ));
+    }
+    match args.get(at + 1).and_then(integer) {
+        Some(count @ 1..) if (count as usize).checked_mul(width) == Some(args.len() - at - 2) => {
+            Ok(args.from(at + 2))
+        }
+        Some(1..) => {
+            Err(Error::new("The `numfields` parameter must match the number of arguments"))
+        }
+        _ => Err(Error::new("Parameter `numFields` should be greater than 0")),
+    }
+}
+
+fn field_expiry(call: &mut Call, scale: Scale, word: &[u8]) -> Result<Expiry> {
+    match number(word)? {
+        ..0 => Err(Error::new("invalid expire time, must be >= 0")),
+        time => scale.expiry(call, time),
+    }
+}
+
+pub fn hexpire(call: &mut Call, scale: Scale) -> Result {
+    let (expiry, mut only) = (field_expiry(call, scale, call.args.at(2))?, ExpireIf::default());
+    let ExpireIf { none, some, later, earlier, .. } = &mut only;
+    let flags = [("nx", none), ("xx", some), ("gt", later), ("lt", earlier)];
+    let condition =
+        flags.into_iter().find(|(name, _)| is(call.args.at(3), name)).map(|(_, flag)| *flag = true);
+    each_field(
+        call,
+        Write,
+        fields(&call.args, 3 + condition.iter().len(), 1)?,
+        |hash, out, field| {
+            out.integer(match hash.expire(field, expiry, only)? {
+                Renewal::Absent => -2,
+                Renewal::Unmet => 0,
+                Renewal::Renewed => 1,
+                Renewal::Removed => 2,
+            });
+            Ok(())
+        },
+    )
+}
+
+pub fn hpersist(call: &mut Call) -> Result {
+    let mut only = ExpireIf::default();
+    only.some = true;
+    each_field(call, Write, fields(&call.args, 2, 1)?, |hash, out, field| {
+        out.integer(match hash.expire(field, Expiry::Never, only)? {
+            Renewal::Absent => -2,
+            Renewal::Unmet => -1,
+            Renewal::Renewed | Renewal::Removed => 1,
+        });
+        Ok(())
+    })
+}
+
+pub fn httl(call: &mut Call, scale: Scale) -> Result {
+    let now = call.keys.now();
+    each_field(call, Read, fields(&call.args, 2, 1)?, |hash, out, field| {
+        out.integer(
+            hash.deadline(field)?
+                .map_or(-2, |deadline| deadline.map_or(-1, |at| scale.until(at, now))),
+        );
+        Ok(())
+    })
+}
+
+pub fn hgetdel(call: &mut Call) -> Result {
+    each_field(call, Write, fields(&call.args, 2, 1)?, |hash, out, field| {
+        out.element_or_null(hash.get(field)?)?;
+        Ok(hash.remove(field).map(drop)?)
+    })
+}
+
+pub fn hgetex(call: &mut Call) -> Result {
+    let (expiry, at) = match Scale::named(call.args.at(2)) {
+        Some(scale) => (field_expiry(call, scale, call.args.at(3))?, 4),
+        None if is(call.args.at(2), "persist") => (Expiry::Never, 3),
+        None => (Expiry::Keep, 2),
+    };
+    each_field(call, Write, fields(&call.args, at, 1)?, |hash, out, field| {
+        out.element_or_null(hash.get(field)?)?;
+        Ok(hash.expire(field, expiry, ExpireIf::default()).map(drop)?)
+    })
+}
+
+pub fn hsetex(call: &mut Call) -> Result {
+    // Whether the fields must all be present or all absent, and the same for the key.
+    let (mut expiry, mut of_fields, mut of_key, mut at) = (None, None, None, 2);
+    while let Some(option) = call.args.get(at).filter(|word| !is(word, "fields")) {
+        at += 1;
+        let is_repeated = match Scale::named(option).zip(call.args.get(at)) {
+            Some((scale, time)) => {
+                at += 1;
+                expiry.replace(field_expiry(call, scale, time)?).is_some()
+            }
+            None if is(option, "keepttl") => expiry.replace(Expiry::Keep).is_some(),
+            None if is(option, "fnx") || is(option, "fxx") => {
+                of_fields.replace(is(option, "fxx")).is_some()
+            }
+            None if is(option, "nx") || is(option, "xx") => {
+                of_key.replace(is(option, "xx")).is_some()
+            }
+            None => true,
+        };
+        if is_repeated {
+            return Err(Error::SYNTAX);
+        }
+    }
+    let pairs = fields(&call.args, at, 2)?.pairs();
+    with_hash(call, Write, |hash, out| {
+        let mut holds = of_key.is_none_or(|exists| exists == (hash.size() > 0));
+        for (field, _) in pairs.clone().filter(|_| of_fields.is_some()) {
+            holds &= of_fields == Some(hash.get(field)?.is_some());
+        }
+        for (field, value) in pairs.clone().filter(|_| holds) {
+            hash.put(field, value, expiry.unwrap_or(Expiry::Never))?;
+        }
+        out.flag(holds);
+        Ok(())
+    })
+}
