@@ -49,6 +49,50 @@ fn redis_py() {
     run(Command::new("python3").arg(format!("{CLIENTS}/with_python.py")).arg(url(&server)), "");
 }
 
+/// Runs a program that has a library do real jobs.
+fn run_jobs(interpreter: &str, program: &str) {
+    let (server, _) = start(&[]);
+    let mut command = Command::new("timeout");
+    command.args(["180", interpreter, &format!("{CLIENTS}/{program}")]);
+    run(command.env("REDIS_URL", url(&server)), "");
+}
+
+#[test]
+#[ignore = "needs Celery"]
+fn celery() {
+    run_jobs("python3", "with_celery.py");
+}
+
+#[test]
+#[ignore = "needs RQ"]
+fn rq() {
+    run_jobs("python3", "with_rq.py");
+}
+
+#[test]
+#[ignore = "needs Dramatiq"]
+fn dramatiq() {
+    run_jobs("python3", "with_dramatiq.py");
+}
+
+#[test]
+#[ignore = "needs Django Channels"]
+fn django_channels() {
+    run_jobs("python3", "with_channels.py");
+}
+
+#[test]
+#[ignore = "needs BullMQ"]
+fn bullmq() {
+    run_jobs("node", "with_bullmq.js");
+}
+
+#[test]
+#[ignore = "needs Socket.IO"]
+fn socket_io() {
+    run_jobs("node", "with_socket_io.js");
+}
+
 #[test]
 #[ignore = "needs redis-py, limits and django-redis"]
 fn locks_limits_and_djangos_cache() {
