@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(long, conflicts_with_all = ["format", "table"])]
     all: bool,
 
-    /// With --all: copy a live Redis's sets and strings; REDISCLI_AUTH may hold its password
+    /// With --all: copy a live Redis's keys; REDISCLI_AUTH may hold its password
     #[arg(long, value_name = "URL", conflicts_with = "reading")]
     from: Option<String>,
 

@@ -17,8 +17,8 @@ use serde::de::DeserializeOwned;
 use tokio::runtime::{self, Handle};
 
 use crate::{
-    Algebra, Blob, Cluster, Condition, Databases, Endpoint, Held, IfPresent, Key, Member, Outcome,
-    Page, Reply, Request, Result, SetInfo, Status, Ttl,
+    Algebra, Blob, Cluster, Collection, Condition, Databases, Element, Endpoint, Held, IfPresent,
+    Key, KeyInfo, Kind, Member, Outcome, Page, Reply, Request, Result, SetInfo, Status, Ttl,
 };
 
 /// A [`crate::Client`] whose calls block. Threads may share it.
@@ -103,6 +103,9 @@ impl Client {
         fn keys(cursor: Option<&str>, limit: u32) -> Page<Key>;
         fn key_members(name: &Blob, cursor: Option<&str>, limit: u32) -> Page<Member>;
         fn put_keys(keys: &[Key], if_present: IfPresent) -> u64;
+        fn all_keys(cursor: Option<&str>, limit: u32) -> Page<KeyInfo>;
+        fn elements(name: &Blob, kind: Kind, cursor: Option<&str>, limit: u32) -> Page<Element>;
+        fn put_elements(keys: &[Collection], if_present: IfPresent) -> u64;
         fn remove_keys(names: &[Blob]) -> u64;
 
         fn databases() -> Databases;

@@ -51,6 +51,6 @@ pub use error::{Error, Result};
 pub use http::Method;
 pub use message::{Reply, Request, escape};
 pub use types::{
-    Algebra, Cluster, Condition, Content, Database, Databases, Held, IfPresent, Key, Member, Node,
-    Outcome, Page, SetInfo, Status, Ttl,
+    Algebra, Cluster, Collection, Condition, Content, Database, Databases, Element, EntryId, Held,
+    IfPresent, Key, KeyInfo, Kind, Member, Node, Outcome, Page, SetInfo, Status, Ttl,
 };

@@ -3,8 +3,19 @@
 import { create, find, setChildren, setText, show } from "./dom.js";
 import { count, plural } from "./format.js";
 
-/** @typedef {{ db: number, sets: number, strings: number, expiring: number }} Database */
+/** @typedef {Record<"db" | "expiring" | keyof typeof TYPES, number>} Database */
 /** @typedef {{ count: number, databases: Database[] }} Databases has those that are not empty */
+
+/** The fields that count keys, each with the words for one and for several. */
+const TYPES = {
+  sets: ["set"],
+  strings: ["string"],
+  hashes: ["hash", "hashes"],
+  sorted_sets: ["sorted set"],
+  lists: ["list"],
+  streams: ["stream"],
+};
+const FIELDS = /** @type {(keyof typeof TYPES)[]} */ (Object.keys(TYPES));
 
 const input = find("database", HTMLInputElement);
 let chosen = 0;
@@ -24,6 +35,12 @@ export function inDatabase(database, path, parameters) {
   return query.size > 0 ? `${path}?${query}` : path;
 }
 
+/**
+ * @param {Database} database
+ * @returns {number}
+ */
+export const countKeys = (database) => FIELDS.reduce((sum, field) => sum + database[field], 0);
+
 /** @param {number} database */
 function choose(database) {
   input.valueAsNumber = database;
@@ -31,10 +48,13 @@ function choose(database) {
 }
 
 /** @param {Database} database */
-function row({ db, sets, strings, expiring }) {
+function row(database) {
+  const { db, expiring } = database;
   const label = create("button", "name", `Database ${db}`);
   label.addEventListener("click", () => choose(db));
-  const keys = `${plural(sets, "set")}, ${plural(strings, "string")}`;
+  const keys = FIELDS.filter((field) => database[field] > 0)
+    .map((field) => plural(database[field], TYPES[field][0], TYPES[field][1]))
+    .join(", ");
   return create("li", "", label, create("span", "", `${keys}; ${count(expiring)} expiring`));
 }
 

@@ -57,8 +57,9 @@ export function duration(seconds) {
 /**
  * @param {number} amount
  * @param {string} noun
+ * @param {string} [nouns]
  * @returns {string}
  */
-export function plural(amount, noun) {
-  return `${count(amount)} ${noun}${amount === 1 ? "" : "s"}`;
+export function plural(amount, noun, nouns = `${noun}s`) {
+  return `${count(amount)} ${amount === 1 ? noun : nouns}`;
 }

@@ -1,7 +1,7 @@
 // Some of the string keys, with their values and expiry.
 
 import { call, explain } from "./api.js";
-import { chosenDatabase, inDatabase } from "./databases.js";
+import { chosenDatabase, countKeys, inDatabase } from "./databases.js";
 import { create, find, setChildren, setText, show } from "./dom.js";
 import { clip, textOf, timeLeft } from "./entries.js";
 import { count, plural } from "./format.js";
@@ -35,11 +35,12 @@ export function clearStrings(note) {
 /** @param {Database | undefined} database undefined if the chosen one is empty */
 export async function showStrings(database) {
   if (!database?.strings) return clearStrings("There are none. The Redis protocol makes them.");
-  const { db, sets, strings } = database;
-  // Sets are listed among them.
-  const limit = Math.min(Math.ceil((SHOWN * (sets + strings)) / strings), LONGEST_PAGE);
+  const { db, strings } = database;
+  // The other keys are listed among them.
+  const limit = Math.min(Math.ceil((SHOWN * countKeys(database)) / strings), LONGEST_PAGE);
   try {
-    const page = await call("POST", inDatabase(db, "v1/keys/list"), { limit, cursor });
+    const listing = { limit, cursor, all_types: true };
+    const page = await call("POST", inDatabase(db, "v1/keys/list"), listing);
     if (db !== chosenDatabase()) return;
     const rows = page.keys.filter((/** @type {any} */ key) => key.type === "string").map(row);
     next = page.next;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use eraset_client::{Error, Method, Request, Status};
+use eraset_client::{Database, Error, Method, Request, Status};
 use serde::Serialize;
 
 use super::{Printing, printable};
@@ -29,6 +29,9 @@ struct Report {
     /// `None` while the data is loading.
     #[serde(flatten)]
     status: Option<Status>,
+    /// Those that have keys. `None` if the server cannot count them now, or is too old to.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    databases: Option<Vec<Database>>,
 }
 
 pub fn run(Args { printing, target }: Args) -> anyhow::Result<bool> {
@@ -41,7 +44,9 @@ pub fn run(Args { printing, target }: Args) -> anyhow::Result<bool> {
         _ => (None, false),
     };
     let status = if is_loading { None } else { Some(client.status()?) };
-    let report = Report { url: readiness.url.to_string(), ready: cause.is_none(), cause, status };
+    let ready = cause.is_none();
+    let databases = ready.then(|| client.databases().ok()).flatten().map(|all| all.databases);
+    let report = Report { url: readiness.url.to_string(), ready, cause, status, databases };
     let line = |(label, text): (&str, String)| format!("{label:<10} {}\n", printable(text));
     printing.print(report.rows().into_iter().map(line).collect::<String>(), &report)?;
     Ok(report.ready)
@@ -62,6 +67,27 @@ impl Report {
         let uptime = status.other.get("uptime_seconds").and_then(|seconds| seconds.as_u64());
         let uptime = uptime.map(|seconds| humantime::format_duration(Duration::from_secs(seconds)));
         rows.extend(uptime.map(|uptime| ("uptime", uptime.to_string())));
+        rows.extend(self.databases.as_deref().map(|databases| ("keys", census(databases))));
         rows
     }
+}
+
+/// The keys of all the databases, by type.
+fn census(databases: &[Database]) -> String {
+    let part =
+        |count: fn(&Database) -> u64, one, many| match databases.iter().map(count).sum::<u64>() {
+            0 => None,
+            1 => Some(format!("1 {one}")),
+            sum => Some(format!("{sum} {many}")),
+        };
+    let parts = [
+        part(|it| it.sets, "set", "sets"),
+        part(|it| it.strings, "string", "strings"),
+        part(|it| it.hashes, "hash", "hashes"),
+        part(|it| it.sorted_sets, "sorted set", "sorted sets"),
+        part(|it| it.lists, "list", "lists"),
+        part(|it| it.streams, "stream", "streams"),
+    ];
+    let parts = Vec::from_iter(parts.into_iter().flatten());
+    if parts.is_empty() { "none".into() } else { parts.join(", ") }
 }

@@ -98,10 +98,11 @@ test("a failure's message goes with its cause", async (t) => {
 test("strings are listed as text, a few at a time", async (t) => {
   const { url } = await serve(t);
   const lease = { name: "<i>lease", type: "string", value: "w".repeat(999), ttl_ms: 2 * DAY_MS };
-  await put(url, [lease, set("fruit", { member: "fig" })]);
+  const jobs = { name: "jobs", type: "list", elements: [{ index: 0, value: "resize" }] };
+  await put(url, [lease, jobs, set("fruit", { member: "fig" })]);
   const { page, errors } = await open(t, url, PHONE);
   await reads(page, "strings", /^<i>leasew+…expires in 2 d$/);
-  await reads(page, "databases", /^Database 01 set, 1 string; 1 expiring$/);
+  await reads(page, "databases", /^Database 01 set, 1 string, 1 list; 1 expiring$/);
   assert.equal(await scrollsSideways(page), false);
 
   await put(

@@ -10,6 +10,7 @@ mod redis;
 #[path = "../support/mod.rs"]
 mod support;
 mod swap;
+mod types;
 
 use std::fs;
 use std::process::Output;

@@ -11,7 +11,7 @@ use super::keys::{contents, contents_of};
 use super::*;
 
 /// Runs commands whose words have spaces between them.
-fn send(url: &str, commands: &[Vec<u8>]) {
+pub fn send(url: &str, commands: &[Vec<u8>]) -> Vec<resp::Reply> {
     let commands = commands.iter().map(|line| line.split(|&byte| byte == b' ').collect());
     let commands: Vec<Vec<_>> = commands.collect();
     let replies = tokio::runtime::Runtime::new().unwrap().block_on(async {
@@ -19,6 +19,7 @@ fn send(url: &str, commands: &[Vec<u8>]) {
         connection.unwrap().pipeline(&commands).await.unwrap()
     });
     assert_eq!(replies.iter().find(|reply| matches!(reply, resp::Reply::Error(_))), None);
+    replies
 }
 
 /// More keys, and more members in one set, than one step of a scan brings.
@@ -120,9 +121,8 @@ fn a_real_redis_is_copied_and_what_is_left_behind_is_named() {
     assert_fails(&copy("", ""), 1, "REDISCLI_AUTH");
     assert_fails(&copy("", "wrong"), 1, "WRONGPASS");
     let output = copy("", "sesame");
-    for words in ["\"huge\" is rejected", "\"hash\" are not copied"] {
-        assert_fails(&output, 1, words);
-    }
+    assert_fails(&output, 1, "\"huge\" is rejected");
+    assert_eq!(server.get("/v1/databases").json()["databases"][0]["hashes"], 1);
     assert_eq!(contents(&server), contents(&reference(&commands()).0));
     assert_eq!(contents_of(&server, 3)[0]["name"], "elsewhere");
     let output = copy("3", "sesame");

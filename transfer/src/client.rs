@@ -5,7 +5,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail};
-use eraset_client::{Blob, Content, Endpoint, Error, Key, Member, Page, blocking};
+use eraset_client::{
+    Blob, Content, Element, Endpoint, Error, Key, KeyInfo, Kind, Member, Page, blocking,
+};
 
 use crate::Notes;
 use crate::limits::as_path;
@@ -30,7 +32,7 @@ pub(crate) enum Reach {
     },
     /// Those that name one set, by a proxy that spreads sets.
     OneSet,
-    /// Those of a server from before there were databases and long keys.
+    /// Those of a server from before there were databases, long keys and more than two types.
     OneDatabase,
     /// Those of a server from before there were string keys.
     SetsOnly,
@@ -69,21 +71,38 @@ impl Client {
         self.api.endpoint().database()
     }
 
-    /// Every set of a database, without its members, and every string key.
+    /// Every key of a database, without its members or elements.
     pub(crate) fn each_key(
         &self,
         database: u32,
-        mut visit: impl FnMut(Vec<Key>) -> Result<()>,
+        mut visit: impl FnMut(Vec<KeyInfo>) -> Result<()>,
     ) -> Result<()> {
         let api = self.api.in_database(database);
-        if self.reach()? != Reach::SetsOnly {
-            return each_page(|cursor| api.keys(cursor, PAGE), visit);
+        match self.reach()? {
+            Reach::SetsOnly => each_page(
+                |cursor| api.sets(cursor, PAGE),
+                |sets| {
+                    visit(sets.into_iter().map(|set| KeyInfo::new(set.name, Kind::Set)).collect())
+                },
+            ),
+            Reach::OneDatabase => each_page(
+                |cursor| api.keys(cursor, PAGE),
+                |keys| visit(keys.into_iter().map(describe).collect()),
+            ),
+            _ => each_page(|cursor| api.all_keys(cursor, PAGE), visit),
         }
-        let key = |name| Key::new(name, Content::Set(Vec::new()), None);
-        each_page(
-            |cursor| api.sets(cursor, PAGE),
-            |sets| visit(sets.into_iter().map(|set| key(set.name)).collect()),
-        )
+    }
+
+    /// Every element of a key that has such.
+    pub(crate) fn each_element(
+        &self,
+        database: u32,
+        name: &Blob,
+        kind: Kind,
+        visit: impl FnMut(Vec<Element>) -> Result<()>,
+    ) -> Result<()> {
+        let api = self.api.in_database(database);
+        each_page(|cursor| api.elements(name, kind, cursor, PAGE), visit)
     }
 
     /// Every member of a set.
@@ -126,8 +145,8 @@ impl Reach {
         }
     }
 
-    /// The same, for a key that passes the limits of a set's own routes.
-    pub fn obstacle_to_length(self) -> Option<&'static str> {
+    /// The same, for a key that passes the limits of a set's own routes, or has elements.
+    pub fn obstacle_to_any_key(self) -> Option<&'static str> {
         self.obstacle().or((self == Self::OneDatabase).then_some(Self::TOO_OLD))
     }
 
@@ -150,6 +169,15 @@ impl From<blocking::Client> for Client {
     fn from(client: blocking::Client) -> Self {
         Self { api: client.with_timeout(TIMEOUT).with_patience(PATIENCE), reach: OnceLock::new() }
     }
+}
+
+fn describe(Key { name, content, ttl, .. }: Key) -> KeyInfo {
+    let mut key = KeyInfo::new(name, Kind::Set);
+    key.ttl = ttl;
+    if let Content::String(value) = content {
+        (key.kind, key.value) = (Kind::String, Some(value));
+    }
+    key
 }
 
 fn each_page<T>(

@@ -1,10 +1,10 @@
-//! Writes sets to a file.
+//! Writes keys to a file.
 
 use std::io::Write;
 use std::time::SystemTime;
 
 use anyhow::{Result, ensure};
-use eraset_client::{Content, Error, Key, Member};
+use eraset_client::{Element, Error, KeyInfo, Kind, Member};
 
 use crate::client::Reach;
 use crate::read::survives_as_line;
@@ -15,7 +15,7 @@ use crate::{Client, Notes, Slots, complain};
 pub enum Selection {
     /// One set. The file does not name it, so it can be imported under any name.
     Set(String, Output),
-    /// Every set and string key, or those in some slots, as JSON Lines that name them. They are
+    /// Every key, or those in some slots, as JSON Lines that name them. They are
     /// those of every database, unless the client's endpoint has chosen one.
     All(Option<Slots>),
 }
@@ -32,7 +32,7 @@ pub enum Output {
 /// What an export did.
 #[derive(Debug, Default)]
 pub struct Exported {
-    /// Members and string keys written.
+    /// Members, elements and string keys written.
     pub written: u64,
     /// Members that a plain line cannot carry.
     pub left_out: u64,
@@ -90,17 +90,33 @@ impl<W: Write> Writer<'_, W> {
         &mut self,
         client: &Client,
         database: u32,
-        key: Key,
+        key: KeyInfo,
         listed_at: SystemTime,
     ) -> Result<()> {
-        let (name, expires_at) = (key.name, key.ttl.map(|ttl| listed_at + ttl));
-        if let Content::String(value) = key.content {
-            let (home, value) = (Home::Strings, Some(value));
-            return self.record(&Record { database, home, member: name, value, expires_at });
-        }
-        let home = Home::Set { name: name.clone(), expires_at };
-        match client.each_member(database, &name, |page| self.json_lines(database, &home, page)) {
-            // A string has taken the name since, so the set was not there throughout.
+        let KeyInfo { name, kind, value, ttl, .. } = key;
+        let expires_at = ttl.map(|ttl| listed_at + ttl);
+        let outcome = match kind {
+            Kind::String => {
+                let value = Some(value.unwrap_or_default());
+                self.record(&Record {
+                    value,
+                    expires_at,
+                    ..Record::new(database, Home::Strings, name)
+                })
+            }
+            Kind::Set => {
+                let home = Home::Set { name: name.clone(), expires_at };
+                client.each_member(database, &name, |page| self.json_lines(database, &home, page))
+            }
+            _ => {
+                let home = Home::Collection { kind, name: name.clone(), expires_at };
+                client.each_element(database, &name, kind, |page| {
+                    self.elements(database, &home, page)
+                })
+            }
+        };
+        match outcome {
+            // Another type has taken the name since, so the key was not there throughout.
             Err(error) if error.downcast_ref().and_then(Error::code) == Some("wrong_type") => {
                 Ok(())
             }
@@ -113,8 +129,18 @@ impl<W: Write> Writer<'_, W> {
         let now = SystemTime::now();
         page.into_iter().try_for_each(|Member { member, value, ttl, .. }| {
             let expires_at = ttl.map(|ttl| now + ttl);
-            self.record(&Record { database, home: home.clone(), member, value, expires_at })
+            self.record(&Record {
+                value,
+                expires_at,
+                ..Record::new(database, home.clone(), member)
+            })
         })
+    }
+
+    fn elements(&mut self, database: u32, home: &Home, page: Vec<Element>) -> Result<()> {
+        let now = SystemTime::now();
+        let record = |element| Record::of_element(database, home.clone(), element, now);
+        page.into_iter().try_for_each(|element| self.record(&record(element)))
     }
 
     fn lines(&mut self, page: Vec<Member>) -> Result<()> {

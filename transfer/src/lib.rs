@@ -7,6 +7,7 @@
 
 mod client;
 mod compat;
+mod element;
 mod export;
 mod import;
 mod limits;

@@ -1,14 +1,17 @@
-//! One member or string key on its way in or out, and its form in JSON.
+//! One member, element or string key on its way in or out, and its form in JSON.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use chrono::{DateTime, FixedOffset};
-use eraset_client::Blob;
+use eraset_client::{Blob, Element, Kind};
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 
+use crate::element;
 use crate::limits::{Limits, check_length, check_ttl};
 
 /// RFC 3339 ends with the year 9999. The Redis protocol can set a later expiry.
@@ -23,6 +26,8 @@ pub struct Record {
     pub value: Option<Blob>,
     /// A moment and not a span, so that time spent in a backup does not prolong a member's life.
     pub expires_at: Option<SystemTime>,
+    /// In a collection, it stands in place of the member and the value.
+    pub element: Option<Element>,
 }
 
 /// Where a record belongs.
@@ -37,6 +42,44 @@ pub enum Home {
         expires_at: Option<SystemTime>,
     },
     Strings,
+    /// A hash, a sorted set, a list or a stream.
+    Collection {
+        kind: Kind,
+        name: Blob,
+        expires_at: Option<SystemTime>,
+    },
+}
+
+impl Home {
+    pub fn kind(&self) -> Kind {
+        match self {
+            Self::Unnamed | Self::Set { .. } => Kind::Set,
+            Self::Strings => Kind::String,
+            Self::Collection { kind, .. } => *kind,
+        }
+    }
+
+    /// When all its records expire.
+    pub fn expires_at(&self) -> Option<SystemTime> {
+        match self {
+            Self::Set { expires_at, .. } | Self::Collection { expires_at, .. } => *expires_at,
+            Self::Unnamed | Self::Strings => None,
+        }
+    }
+}
+
+/// What the object of an element says beside the element.
+#[derive(Deserialize)]
+struct ElementObject {
+    #[serde(default)]
+    db: u32,
+    r#type: Kind,
+    key: Option<String>,
+    key_base64: Option<String>,
+    key_expires_at: Option<String>,
+    expires_at: Option<String>,
+    #[serde(flatten)]
+    element: Map<String, Value>,
 }
 
 /// What an object may say. Unknown fields are refused, so that a misspelt expiry is never ignored.
@@ -61,8 +104,22 @@ struct Object<'a> {
 }
 
 impl Record {
-    /// An object with none of these fields is not a record.
-    pub const SUBJECTS: [&str; 4] = ["member", "member_base64", "string", "string_base64"];
+    pub fn new(database: u32, home: Home, member: Blob) -> Self {
+        Self { database, home, member, ..Self::default() }
+    }
+
+    /// A field's time to live counts from `now`.
+    pub fn of_element(database: u32, home: Home, mut element: Element, now: SystemTime) -> Self {
+        let ttl = if let Element::Field(.., ttl) = &mut element { ttl.take() } else { None };
+        let expires_at = ttl.map(|ttl| now + ttl);
+        Self { database, home, expires_at, element: Some(element), ..Self::default() }
+    }
+
+    /// Whether an object is meant as a record.
+    pub fn is_meant(object: &BTreeMap<String, &RawValue>) -> bool {
+        let subjects = ["member", "member_base64", "string", "string_base64"];
+        subjects.into_iter().any(|field| object.contains_key(field)) || names_collection(object)
+    }
 
     /// A line or a cell. One that is very long is likelier a misreading than a member.
     pub fn bare(member: &str) -> Result<Self> {
@@ -72,7 +129,12 @@ impl Record {
     }
 
     pub fn from_json(text: &str) -> Result<Self> {
-        let object: Object = parse_json(text)?;
+        let object: Object = match parse_json(text) {
+            Err(_) if parse_json(text).is_ok_and(|object| names_collection(&object)) => {
+                return Self::from_element_object(parse_json(text)?);
+            }
+            outcome => outcome?,
+        };
         let expires_at = match (object.expires_at, object.ttl, object.ttl_ms) {
             (None, None, None) => None,
             (Some(text), None, None) => Some(moment("expires_at", &text)?),
@@ -97,14 +159,36 @@ impl Record {
             (.., None) => bail!("`set_expires_at` needs `set`"),
             _ => bail!("`string` needs `value`, and goes with neither `set` nor `member`"),
         };
-        Ok(Self { database: object.db, home, member, value, expires_at })
+        Ok(Self { database: object.db, home, member, value, expires_at, element: None })
+    }
+
+    fn from_element_object(object: ElementObject) -> Result<Self> {
+        let element: Element = serde_json::from_value(object.element.into())?;
+        let kind = object.r#type;
+        ensure!(element.kind() == kind, "its fields are those of another `type`");
+        let name = name("key", object.key, object.key_base64)?.context("missing field `key`")?;
+        let key_expiry = object.key_expires_at.map(|text| moment("key_expires_at", &text));
+        let home = Home::Collection { kind, name, expires_at: key_expiry.transpose()? };
+        if let Element::Field(.., Some(ttl)) = element {
+            check_ttl(ttl)?;
+        }
+        let mut record = Self::of_element(object.db, home, element, SystemTime::now());
+        if let Some(text) = object.expires_at {
+            ensure!(kind == Kind::Hash, "only a hash's field has an expiry of its own");
+            ensure!(
+                record.expires_at.is_none(),
+                "only one of `expires_at` and `ttl_ms` may be given"
+            );
+            record.expires_at = Some(moment("expires_at", &text)?);
+        }
+        Ok(record)
     }
 
     /// The name of its key, unless that is for the user to give.
     pub fn key(&self) -> Option<&Blob> {
         match &self.home {
             Home::Unnamed => None,
-            Home::Set { name, .. } => Some(name),
+            Home::Set { name, .. } | Home::Collection { name, .. } => Some(name),
             Home::Strings => Some(&self.member),
         }
     }
@@ -112,6 +196,7 @@ impl Record {
     pub fn check(&self, limits: Limits) -> Result<()> {
         let length = |blob: Option<&Blob>| blob.map_or(0, |blob| blob.len());
         check_length("key's name", length(self.key()), limits.name)?;
+        self.element.iter().try_for_each(|it| element::check(it, limits))?;
         check_length("member", self.member.len(), limits.member)?;
         check_length("value", length(self.value.as_ref()), limits.value)
     }
@@ -127,12 +212,27 @@ impl Serialize for Record {
             serialize_name("set", name, &mut map)?;
             serialize_moment("set_expires_at", *expires_at, &mut map)?;
         }
-        let subject = if self.home == Home::Strings { "string" } else { "member" };
-        serialize_name(subject, &self.member, &mut map)?;
+        if let (Home::Collection { kind, name, expires_at }, Some(element)) =
+            (&self.home, &self.element)
+        {
+            map.serialize_entry("type", kind)?;
+            serialize_name("key", name, &mut map)?;
+            serialize_moment("key_expires_at", *expires_at, &mut map)?;
+            element.serialize_fields(&mut map)?;
+        } else {
+            let subject = if self.home == Home::Strings { "string" } else { "member" };
+            serialize_name(subject, &self.member, &mut map)?;
+        }
         self.value.as_ref().map_or(Ok(()), |value| value.serialize_field("value", &mut map))?;
         serialize_moment("expires_at", self.expires_at, &mut map)?;
         map.end()
     }
+}
+
+fn names_collection(object: &BTreeMap<String, &RawValue>) -> bool {
+    let kind = object.get("type").and_then(|json| serde_json::from_str(json.get()).ok());
+    kind.is_some_and(Kind::has_elements)
+        && ["key", "key_base64"].iter().any(|&it| object.contains_key(it))
 }
 
 /// An empty name is usually a slip, so one that is meant is written as base64.

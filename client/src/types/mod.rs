@@ -1,5 +1,6 @@
 //! What the API takes and gives.
 
+mod elements;
 mod server;
 mod wire;
 
@@ -7,6 +8,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::elements::{Collection, Element, EntryId, KeyInfo, Kind};
 pub use self::server::{Cluster, Database, Databases, Node, Status};
 pub(crate) use self::wire::{Fields, Named, NewKey, NewMember, milliseconds};
 use crate::Blob;
@@ -158,7 +160,7 @@ pub enum Content {
 #[non_exhaustive]
 pub struct Page<T> {
     /// What this part holds.
-    #[serde(rename = "members", alias = "sets", alias = "keys")]
+    #[serde(rename = "members", alias = "sets", alias = "keys", alias = "elements")]
     pub items: Vec<T>,
     /// The cursor of the next part, unless this is the last.
     pub next: Option<String>,

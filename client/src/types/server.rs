@@ -46,6 +46,18 @@ pub struct Database {
     pub sets: u64,
     /// Its string keys.
     pub strings: u64,
+    /// Its hashes.
+    #[serde(default)]
+    pub hashes: u64,
+    /// Its sorted sets.
+    #[serde(default)]
+    pub sorted_sets: u64,
+    /// Its lists.
+    #[serde(default)]
+    pub lists: u64,
+    /// Its streams.
+    #[serde(default)]
+    pub streams: u64,
     /// Its keys of any type that have an expiry.
     pub expiring: u64,
 }

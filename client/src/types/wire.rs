@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::ser::SerializeMap;
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::{Content, Held, Key, Member, SetInfo};
+use super::{Content, Held, Key, KeyInfo, Kind, Member, SetInfo};
 use crate::Blob;
 
 /// Whatever a reply may say about one member or key.
@@ -26,7 +26,11 @@ pub(crate) struct Fields {
     pub removed: Option<bool>,
 }
 
-fn required(field: &str, text: Option<String>, base64: Option<String>) -> Result<Blob, String> {
+pub(super) fn required(
+    field: &str,
+    text: Option<String>,
+    base64: Option<String>,
+) -> Result<Blob, String> {
     Blob::from_fields(field, text, base64)?.ok_or_else(|| format!("missing field `{field}`"))
 }
 
@@ -58,17 +62,27 @@ impl TryFrom<Fields> for SetInfo {
     }
 }
 
-impl TryFrom<Fields> for Key {
+impl TryFrom<Fields> for KeyInfo {
     type Error = String;
 
     fn try_from(mut fields: Fields) -> Result<Self, String> {
         let name = required("name", fields.name.take(), fields.name_base64.take())?;
-        let kind = fields.kind.take();
+        let kind = fields.kind.as_deref().and_then(Kind::named);
+        let kind = kind.ok_or_else(|| format!("the key {name:?} is of an unknown type"))?;
         let Held { value, ttl } = fields.try_into()?;
-        let content = match kind.as_deref() {
-            Some("set") => Content::Set(Vec::new()),
-            Some("string") => Content::String(value.unwrap_or_default()),
-            _ => return Err(format!("the key {name:?} is of an unknown type")),
+        Ok(Self { name, kind, value, ttl })
+    }
+}
+
+impl TryFrom<Fields> for Key {
+    type Error = String;
+
+    fn try_from(fields: Fields) -> Result<Self, String> {
+        let KeyInfo { name, kind, value, ttl } = fields.try_into()?;
+        let content = match kind {
+            Kind::Set => Content::Set(Vec::new()),
+            Kind::String => Content::String(value.unwrap_or_default()),
+            _ => return Err(format!("the key {name:?} is neither a set nor a string")),
         };
         Ok(Self { name, content, ttl })
     }
@@ -79,7 +93,7 @@ pub(crate) fn milliseconds(time: Duration) -> u64 {
     time.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(u64::MAX)
 }
 
-fn serialize_held<M: SerializeMap>(
+pub(super) fn serialize_held<M: SerializeMap>(
     value: Option<&Blob>,
     ttl: Option<Duration>,
     map: &mut M,

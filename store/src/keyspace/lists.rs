@@ -62,6 +62,11 @@ impl<'k, 's> List<'k, 's> {
         self.head.wrapping_add(index as i64).to_le_bytes()
     }
 
+    /// The position of its first element, if it is large.
+    pub(super) fn head(&self) -> Option<i64> {
+        self.stored_head.map(|_| self.head)
+    }
+
     /// How many elements it has.
     pub fn size(&self) -> usize {
         self.length

@@ -28,6 +28,7 @@
 mod algebra;
 mod collection;
 mod databases;
+mod elements;
 mod hashes;
 mod keys;
 mod listing;
@@ -51,6 +52,7 @@ mod write;
 
 pub use self::algebra::Algebra;
 pub use self::databases::Census;
+pub use self::elements::Element;
 pub use self::hashes::{Hash, Renewal};
 pub use self::keys::ExpireIf;
 pub use self::listing::{Found, Listing, SetInfo};

@@ -1,12 +1,15 @@
 //! The records that go to the server together.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::mem;
 use std::time::{Duration, SystemTime};
 
-use eraset_client::{Content, Key, Member};
+use eraset_client::{
+    Blob, Collection, Content, Element, Error, IfPresent, Key, Kind, Member, blocking,
+};
 
 use super::screen::oddity;
+use crate::element::{is_counted, lengths, weight};
 use crate::record::{Home, Record};
 
 /// The server's limit.
@@ -23,8 +26,9 @@ pub struct Load {
 }
 
 impl Load {
-    pub fn is_full(&self) -> bool {
-        self.records >= MAX_RECORDS || self.bytes >= MAX_BYTES
+    pub fn is_too_full_for(&self, record: &Record) -> bool {
+        self.records + record.element.as_ref().map_or(1, weight) > MAX_RECORDS
+            || self.bytes >= MAX_BYTES
     }
 }
 
@@ -40,28 +44,44 @@ pub struct Batch {
 impl Batch {
     pub fn push(&mut self, mut record: Record, load: &mut Load) {
         self.is_odd |= oddity(&record).is_some();
-        load.records += 1;
+        load.records += record.element.as_ref().map_or(1, weight);
+        load.bytes += record.element.as_ref().map(lengths).map_or(0, |(name, value)| name + value);
         load.bytes += record.member.len() + record.value.as_ref().map_or(0, |value| value.len());
         let home = mem::take(&mut record.home);
         match self.runs.last_mut() {
             Some((last, records)) if *last == home => records.push(record),
             _ => {
-                load.bytes += if let Home::Set { name, .. } = &home { name.len() } else { 0 };
+                if let Home::Set { name, .. } | Home::Collection { name, .. } = &home {
+                    load.bytes += name.len();
+                }
                 self.runs.push((home, vec![record]));
             }
         }
     }
 
     /// The keys as they stand at this moment, and the number of records that have expired.
-    pub fn into_keys(self, default_ttl: Option<Duration>) -> (Vec<Key>, u64) {
+    pub fn into_keys(self, default_ttl: Option<Duration>) -> (Vec<Key>, Vec<Collection>, u64) {
         let now = SystemTime::now();
         let time_left = |expires_at: Option<SystemTime>| {
             let left = expires_at.map(|moment| moment.duration_since(now)).transpose();
             left.map(|left| left.map(|left| left.max(Duration::from_millis(1))))
         };
         let all: usize = self.runs.iter().map(|(_, records)| records.len()).sum();
-        let mut keys = Vec::new();
+        let (mut keys, mut collections) = (Vec::new(), Vec::new());
         for (home, records) in self.runs {
+            if let Home::Collection { kind, name, expires_at } = home {
+                let elements = Vec::from_iter(records.into_iter().filter_map(|record| {
+                    let mut element = record.element?;
+                    if let Element::Field(.., ttl) = &mut element {
+                        *ttl = time_left(record.expires_at).ok()?;
+                    }
+                    Some(element)
+                }));
+                if let (Ok(ttl), false) = (time_left(expires_at), elements.is_empty()) {
+                    collections.push(Collection::new(name, kind, elements, ttl.or(default_ttl)));
+                }
+                continue;
+            }
             let members = records.into_iter().filter_map(|record| {
                 let mut member = Member::new(record.member);
                 member.value = record.value;
@@ -79,18 +99,59 @@ impl Batch {
                 }));
             }
         }
-        let expired = all as u64 - keys.iter().map(records_in).sum::<u64>();
-        (keys, expired)
+        let elements: usize = collections.iter().map(|key| key.elements.len()).sum();
+        let expired = (all - elements) as u64 - keys.iter().map(Part::records).sum::<u64>();
+        (keys, collections, expired)
     }
 }
 
-pub fn records_in(key: &Key) -> u64 {
-    if let Content::Set(members) = &key.content { members.len() as u64 } else { 1 }
+/// What a batch has for one key.
+pub trait Part: Sized {
+    fn name(&self) -> &Blob;
+    fn kind(&self) -> Kind;
+    /// How many of its records count as added or present.
+    fn records(&self) -> u64;
+    fn put(api: &blocking::Client, parts: &[Self], if_present: IfPresent) -> Result<u64, Error>;
 }
 
-/// Whether a name is given to a set and to a string, as when it changed hands during an export.
-pub fn has_both_types(keys: &[Key]) -> bool {
-    let is_set = |key: &&Key| matches!(key.content, Content::Set(_));
-    let sets: HashSet<&[u8]> = keys.iter().filter(is_set).map(|key| &*key.name).collect();
-    keys.iter().any(|key| !is_set(&key) && sets.contains(&*key.name))
+impl Part for Key {
+    fn name(&self) -> &Blob {
+        &self.name
+    }
+
+    fn kind(&self) -> Kind {
+        if matches!(self.content, Content::Set(_)) { Kind::Set } else { Kind::String }
+    }
+
+    fn records(&self) -> u64 {
+        if let Content::Set(members) = &self.content { members.len() as u64 } else { 1 }
+    }
+
+    fn put(api: &blocking::Client, parts: &[Self], if_present: IfPresent) -> Result<u64, Error> {
+        api.put_keys(parts, if_present)
+    }
+}
+
+impl Part for Collection {
+    fn name(&self) -> &Blob {
+        &self.name
+    }
+
+    fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    fn records(&self) -> u64 {
+        self.elements.iter().filter(|element| is_counted(element)).count() as u64
+    }
+
+    fn put(api: &blocking::Client, parts: &[Self], if_present: IfPresent) -> Result<u64, Error> {
+        api.put_elements(parts, if_present)
+    }
+}
+
+/// Whether a name is given to two types, as when it changed hands during an export.
+pub fn mixes_types(parts: &[impl Part]) -> bool {
+    let mut kinds = HashMap::new();
+    parts.iter().any(|part| *kinds.entry(&**part.name()).or_insert(part.kind()) != part.kind())
 }

@@ -5,7 +5,7 @@ use std::hash::Hash;
 use std::time::SystemTime;
 
 use anyhow::Result;
-use eraset_client::{Blob, Content};
+use eraset_client::{Blob, Kind};
 use siphasher::sip128::{Hasher128, SipHasher13};
 
 use super::job::{Job, key_in};
@@ -23,9 +23,9 @@ pub fn digest(parts: impl Hash) -> Digest {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Existing {
-    String,
-    Set { expires_at: Option<SystemTime> },
+pub struct Existing {
+    pub kind: Kind,
+    expires_at: Option<SystemTime>,
 }
 
 pub struct Inventory<'a> {
@@ -61,12 +61,8 @@ impl<'a> Inventory<'a> {
                 keys.retain(|key| clear.as_ref().is_none_or(|slots| !slots.hold_key(&key.name)));
                 let now = SystemTime::now();
                 self.keys.extend(keys.into_iter().map(|key| {
-                    let existing = match key.content {
-                        Content::String(_) => Existing::String,
-                        Content::Set(_) => {
-                            Existing::Set { expires_at: key.ttl.map(|ttl| now + ttl) }
-                        }
-                    };
+                    let existing =
+                        Existing { kind: key.kind, expires_at: key.ttl.map(|ttl| now + ttl) };
                     (digest((database, &*key.name)), Some(existing))
                 }));
                 Ok(())
@@ -75,37 +71,48 @@ impl<'a> Inventory<'a> {
         Ok(self.keys.get(&key).copied().flatten())
     }
 
-    /// Finds one set without a listing, which does not tell its expiry.
+    /// Finds one set without a listing, which does not tell its expiry. Any other type passes for a string.
     fn ask(&self, database: u32, name: &Blob) -> Result<Option<Existing>> {
+        let existing = |kind| Existing { kind, expires_at: None };
         match self.job.client.members(database, name, None, 1) {
-            Ok(page) => Ok((!page.items.is_empty()).then_some(Existing::Set { expires_at: None })),
-            Err(error) if error.code() == Some("wrong_type") => Ok(Some(Existing::String)),
+            Ok(page) => Ok((!page.items.is_empty()).then_some(existing(Kind::Set))),
+            Err(error) if error.code() == Some("wrong_type") => Ok(Some(existing(Kind::String))),
             Err(error) => Err(error.into()),
         }
     }
 
-    /// Names the collision, if the record's key has one, and sees to it that no member of a merged
-    /// set expires sooner than it would have. Gives `None` if the record is rejected.
+    /// Names the collision, if the record's key has one, and sees to it that nothing in a merged
+    /// key expires sooner than it would have. Gives `None` if the record is rejected.
     pub fn reconcile(&mut self, mut record: Record) -> Result<Option<Record>> {
         let (job, database) = (self.job, record.database);
         let Some(name) = record.key().filter(|_| job.names_collisions).cloned() else {
             return Ok(Some(record));
         };
         let Some(existing) = self.find(database, &name)? else { return Ok(Some(record)) };
-        let (outcome, is_taken) = match (existing, &mut record.home) {
-            (Existing::String, Home::Strings) if job.options.replace => ("it is replaced", true),
-            (Existing::String, Home::Strings) => {
+        let (kind, theirs) = (record.home.kind(), existing.expires_at);
+        let (outcome, is_taken) = match &mut record.home {
+            _ if existing.kind != kind => {
+                ("the source's key is rejected, as it has another type", false)
+            }
+            Home::Unnamed | Home::Strings if job.options.replace => ("it is replaced", true),
+            Home::Unnamed | Home::Strings => {
                 ("it keeps its value; --replace takes the source's", true)
             }
-            (Existing::Set { expires_at: Some(_) }, Home::Set { expires_at: None, .. }) => (
-                "the source's set is rejected, as it is permanent and would expire with this one",
-                false,
-            ),
-            (Existing::Set { expires_at: theirs }, Home::Set { expires_at, .. }) => {
-                *expires_at = theirs.zip(*expires_at).map(|(theirs, ours)| theirs.max(ours));
-                ("the sets are merged, and live as long as the longer", true)
+            Home::Set { expires_at: None, .. } | Home::Collection { expires_at: None, .. }
+                if theirs.is_some() =>
+            {
+                (
+                    "the source's key is rejected, as it is permanent and would expire with this one",
+                    false,
+                )
             }
-            _ => ("the source's key is rejected, as it has another type", false),
+            Home::Set { expires_at, .. } | Home::Collection { expires_at, .. } => {
+                *expires_at = theirs.zip(*expires_at).map(|(theirs, ours)| theirs.max(ours));
+                match kind {
+                    Kind::List | Kind::Stream => ("the source's is taken if it begins alike", true),
+                    _ => ("the two are merged, and live as long as the longer", true),
+                }
+            }
         };
         if self.named.insert(digest((database, &*name))) {
             job.count().collisions += 1;

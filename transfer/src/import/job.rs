@@ -4,7 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::fmt::Display;
 
 use anyhow::{Result, ensure};
-use eraset_client::Blob;
+use eraset_client::{Blob, Error};
 
 use super::counts::Counts;
 use super::options::{Options, Source};
@@ -15,6 +15,23 @@ use crate::{Client, Notes, complain};
 pub trait Sink {
     fn take(&mut self, record: Record) -> Result<()>;
     fn finish(&mut self) -> Result<()>;
+}
+
+/// Why the server does not take a key.
+#[derive(Clone, Copy)]
+pub enum Refusal {
+    Type,
+    Order,
+}
+
+impl Refusal {
+    pub fn of(error: &Error) -> Option<Self> {
+        match error.code()? {
+            "wrong_type" => Some(Self::Type),
+            "conflict" => Some(Self::Order),
+            _ => None,
+        }
+    }
 }
 
 pub struct Job<'a> {
@@ -55,12 +72,16 @@ impl<'a> Job<'a> {
     }
 
     /// Rejects this many records of a key.
-    pub fn reject_for_type(&self, database: u32, name: &Blob, records: u64) {
-        self.reject(
-            &key_in(database, name),
-            &"the server has a key of another type under its name",
-        );
-        self.count().rejected += records - 1;
+    pub fn reject_key(&self, database: u32, name: &Blob, records: u64, refusal: Refusal) {
+        let reason = match refusal {
+            Refusal::Type => "the server has a key of another type under its name",
+            Refusal::Order => {
+                "its elements neither repeat those on the server nor go on from them; remove the \
+                 server's key, or pass --clear-slots"
+            }
+        };
+        self.reject(&key_in(database, name), &reason);
+        self.count().rejected += records.saturating_sub(1);
     }
 
     /// Fails unless the source can take the place of what `flag` drops.

@@ -81,6 +81,9 @@ impl Screen<'_> {
             (Some(_), Home::Set { name, .. }) => {
                 bail!("{place} belongs to the set {name:?}; {RESTORE}")
             }
+            (Some(_), Home::Collection { name, .. }) => {
+                bail!("{place} belongs to the key {name:?}; {RESTORE}")
+            }
             (Some(_), Home::Strings) => bail!("{place} is a string key; {RESTORE}"),
             (Some(_), _) if record.database != 0 => bail!("{place} names a database; {RESTORE}"),
             (Some(set), _) => record.home = Home::Set { name: set.into(), expires_at: None },
@@ -94,8 +97,12 @@ impl Screen<'_> {
             }
         }
         record.database = client.database().unwrap_or(record.database);
-        if let Err(excess) = record.check(Limits::SETS) {
-            if let Some(obstacle) = client.reach()?.obstacle_to_length() {
+        if record.element.is_some() {
+            if let Some(obstacle) = client.reach()?.obstacle_to_any_key() {
+                return reject(&format_args!("its key has a type that {obstacle}"));
+            }
+        } else if let Err(excess) = record.check(Limits::SETS) {
+            if let Some(obstacle) = client.reach()?.obstacle_to_any_key() {
                 return reject(&format_args!("{excess}; more is something that {obstacle}"));
             }
         } else if let Some(oddity) = oddity(&record)

@@ -6,10 +6,10 @@ use std::mem;
 use anyhow::{Context, Result};
 use eraset_client::{Content, IfPresent, Key, blocking};
 
-use super::batch::{Batch, Load, has_both_types, records_in};
+use super::batch::{Batch, Load, Part, mixes_types};
 use super::dry_run::DryRun;
 use super::inventory::Inventory;
-use super::job::{Job, Sink};
+use super::job::{Job, Refusal, Sink};
 use crate::client::insist;
 use crate::limits::as_path;
 use crate::record::Record;
@@ -39,7 +39,7 @@ struct Sender<'a> {
 impl Sink for Sender<'_> {
     fn take(&mut self, record: Record) -> Result<()> {
         let Some(record) = self.inventory.reconcile(record)? else { return Ok(()) };
-        if self.load.is_full() {
+        if self.load.is_too_full_for(&record) {
             self.finish()?;
         }
         self.batches.entry(record.database).or_default().push(record, &mut self.load);
@@ -56,13 +56,16 @@ impl Sink for Sender<'_> {
 impl Sender<'_> {
     fn send(&self, database: u32, batch: Batch) -> Result<()> {
         let (client, is_odd) = (self.job.client, batch.is_odd);
-        let (keys, expired) = batch.into_keys(self.job.options.ttl);
+        let (keys, collections, expired) = batch.into_keys(self.job.options.ttl);
         self.job.count().expired += expired;
         let together = is_odd || (keys.len() > 1 && client.reach()?.obstacle().is_none());
         let api = client.api.in_database(database);
-        (self.permit)(&mut || match together {
-            true => self.put(&api, &keys),
-            false => keys.iter().try_for_each(|key| self.add(&api, key)),
+        (self.permit)(&mut || {
+            match together {
+                true => self.put(&api, &keys)?,
+                false => keys.iter().try_for_each(|key| self.add(&api, key))?,
+            }
+            self.put(&api, &collections)
         })
     }
 
@@ -73,37 +76,43 @@ impl Sender<'_> {
         };
         match insist(self.job.notes, || api.add_members(set, members, self.if_present())) {
             Ok(results) => {
-                self.count(results.iter().filter(|&&added| added).count() as u64, records_in(key))
+                self.count(results.iter().filter(|&&added| added).count() as u64, key.records())
             }
-            Err(error) if error.code() == Some("wrong_type") => self.reject(api, key),
+            Err(error) if error.code() == Some("wrong_type") => {
+                self.reject(api, key, Refusal::Type)
+            }
             Err(error) => return Err(error).context(format!("cannot add to the set {set:?}")),
         }
         Ok(())
     }
 
-    /// The whole batch is refused for one key whose name has another type, so halving finds it.
-    fn put(&self, api: &blocking::Client, keys: &[Key]) -> Result<()> {
-        if !has_both_types(keys) {
-            match insist(self.job.notes, || api.put_keys(keys, self.if_present())) {
-                Err(error) if error.code() == Some("wrong_type") => {}
-                outcome => {
+    /// The whole batch is refused for one key that does not fit the server's, so halving finds it.
+    fn put<P: Part>(&self, api: &blocking::Client, keys: &[P]) -> Result<()> {
+        if keys.is_empty() {
+            return Ok(());
+        }
+        if !mixes_types(keys) {
+            let outcome = insist(self.job.notes, || P::put(api, keys, self.if_present()));
+            match (outcome.as_ref().err().and_then(Refusal::of), keys) {
+                (Some(refusal), [key]) => {
+                    self.reject(api, key, refusal);
+                    return Ok(());
+                }
+                (Some(_), _) => {}
+                (None, _) => {
                     let added = outcome.context("cannot write a batch of keys")?;
-                    self.count(added, keys.iter().map(records_in).sum());
+                    self.count(added, keys.iter().map(P::records).sum());
                     return Ok(());
                 }
             }
-        }
-        if let [key] = keys {
-            self.reject(api, key);
-            return Ok(());
         }
         let (left, right) = keys.split_at(keys.len() / 2);
         self.put(api, left).and_then(|()| self.put(api, right))
     }
 
-    fn reject(&self, api: &blocking::Client, key: &Key) {
+    fn reject(&self, api: &blocking::Client, key: &impl Part, refusal: Refusal) {
         let database = api.endpoint().database().unwrap_or(0);
-        self.job.reject_for_type(database, &key.name, records_in(key));
+        self.job.reject_key(database, key.name(), key.records(), refusal);
     }
 
     fn if_present(&self) -> IfPresent {

@@ -1,12 +1,13 @@
-//! Reads the sets and strings of one database.
+//! Reads the keys of one database.
 
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use anyhow::Result;
-use eraset_client::Blob;
+use anyhow::{Context, Result};
 use eraset_client::resp::Reply;
+use eraset_client::{Blob, Element, Kind};
 
+use super::elements::{Cursor, history};
 use super::link::{Life, Link, is_gone};
 use crate::limits::{Limits, check_length};
 use crate::record::{Home, Record};
@@ -19,8 +20,8 @@ const FETCH: usize = 8 << 20;
 /// Takes a record, or the reason why it cannot be had, with the name of its key.
 type Visit<'a> = &'a mut dyn FnMut(&Blob, Result<Record>) -> Result<()>;
 
-/// Visits each key that is there throughout at least once, as one of `database`, and counts the keys
-/// of each other type in `others`.
+/// Visits each key that is there throughout at least once, as one of `database`, and counts what
+/// eraset does not have in `others`.
 pub fn copy(
     mut link: Link,
     database: u32,
@@ -29,7 +30,9 @@ pub fn copy(
 ) -> Result<()> {
     let [member_ttl] = link.ask([&[b"FIELDTTL", b"eraset:probe", b"m"]])?;
     let members_expire = matches!(member_ttl, Reply::Integer(_));
-    Copier { link, database, visit, members_expire, others }.keys()
+    let [field_ttl] = link.ask([&[b"HPTTL", b"eraset:probe", b"FIELDS", b"1", b"f"]])?;
+    let fields_expire = !matches!(field_ttl, Reply::Error(_));
+    Copier { link, database, visit, members_expire, fields_expire, others }.keys()
 }
 
 struct Copier<'a, 'v> {
@@ -38,6 +41,8 @@ struct Copier<'a, 'v> {
     visit: Visit<'v>,
     /// Whether the server has `FIELDTTL`, as Dragonfly does.
     members_expire: bool,
+    /// Whether it has `HPTTL`, as Redis 7.4 does.
+    fields_expire: bool,
     others: &'a mut BTreeMap<String, u64>,
 }
 
@@ -49,23 +54,30 @@ impl Copier<'_, '_> {
             let names;
             (cursor, names) = self.link.page(reply)?;
             let kinds = self.link.ask_each(&names, |name| [vec![b"TYPE", name]])?;
-            let (mut strings, mut sets) = (Vec::new(), Vec::new());
+            let mut by_kind = BTreeMap::<_, Vec<_>>::new();
             for (name, [kind]) in names.into_iter().zip(kinds) {
                 let Reply::Bytes(kind) = kind else { return Err(self.link.unexpected(kind)) };
-                match (&*kind, check_length("name", name.len(), Limits::KEYS.name)) {
-                    (b"none", _) => {}
-                    (b"string" | b"set", Err(reason)) => {
-                        (self.visit)(&name[..100].into(), Err(reason))?;
-                    }
-                    (b"string", _) => strings.push(name),
-                    (b"set", _) => sets.push(name),
-                    _ => *self.others.entry(format!("{kind:?}")).or_default() += 1,
+                let known = kind.as_str().and_then(Kind::named);
+                match (known, check_length("name", name.len(), Limits::KEYS.name)) {
+                    (Some(_), Err(reason)) => (self.visit)(&name[..100].into(), Err(reason))?,
+                    (Some(kind), Ok(())) => by_kind.entry(kind).or_default().push(name),
+                    (None, _) if kind == "none" => {}
+                    (None, _) => self.skip(format!("keys of the type {kind:?}"), 1),
                 }
             }
-            self.strings(strings)?;
-            self.sets(&sets)?;
+            for (kind, names) in by_kind {
+                match kind {
+                    Kind::String => self.strings(names)?,
+                    Kind::Set => self.sets(&names)?,
+                    _ => self.collections(kind, &names)?,
+                }
+            }
         }
         Ok(())
+    }
+
+    fn skip(&mut self, what: String, count: u64) {
+        *self.others.entry(what).or_default() += count;
     }
 
     fn strings(&mut self, names: Vec<Blob>) -> Result<()> {
@@ -100,11 +112,9 @@ impl Copier<'_, '_> {
                 reply => return Err(self.link.unexpected(reply)),
             };
             let record = Record {
-                database: self.database,
-                home: Home::Strings,
-                member: name.clone(),
                 value,
                 expires_at,
+                ..Record::new(self.database, Home::Strings, name.clone())
             };
             (self.visit)(name, Ok(record))?;
         }
@@ -138,16 +148,83 @@ impl Copier<'_, '_> {
         for member in members {
             let [ttl] = ttls.next().unwrap_or([Reply::Integer(-1)]);
             if let Life::Until(expires_at) = self.link.life(ttl, now, 1000)? {
-                let record = Record {
-                    database: self.database,
-                    home: home.clone(),
-                    member,
-                    value: None,
-                    expires_at,
-                };
+                let record =
+                    Record { expires_at, ..Record::new(self.database, home.clone(), member) };
                 (self.visit)(set, Ok(record))?;
             }
         }
         Ok(())
     }
+
+    /// Their first pages are fetched together too.
+    fn collections(&mut self, kind: Kind, names: &[Blob]) -> Result<()> {
+        let start = Cursor::start(kind).with_context(|| format!("cannot copy a {kind:?}"))?;
+        let (now, (verb, words)) = (SystemTime::now(), start.command());
+        let replies =
+            self.link.ask_each(names, |name| [command(verb, name, &words), vec![b"PTTL", name]])?;
+        for (name, [mut reply, ttl]) in names.iter().zip(replies) {
+            let Life::Until(expires_at) = self.link.life(ttl, now, 1)? else { continue };
+            let (home, mut cursor) =
+                (Home::Collection { kind, name: name.clone(), expires_at }, None);
+            while !is_gone(&reply) {
+                let elements;
+                (elements, cursor) = cursor.as_ref().unwrap_or(&start).read(&self.link, reply)?;
+                self.elements(name, &home, elements)?;
+                let Some((verb, words)) = cursor.as_ref().map(Cursor::command) else { break };
+                [reply] = self.link.ask([&command(verb, name, &words)])?;
+            }
+            if kind == Kind::Stream {
+                self.history(name, &home)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn elements(&mut self, name: &Blob, home: &Home, elements: Vec<Element>) -> Result<()> {
+        let now = SystemTime::now();
+        let mut ttls = self.field_ttls(name, &elements)?.into_iter();
+        for element in elements {
+            let ttl = ttls.next().unwrap_or(Reply::Integer(-1));
+            if let Life::Until(expires_at) = self.link.life(ttl, now, 1)? {
+                let record = Record::of_element(self.database, home.clone(), element, now);
+                (self.visit)(name, Ok(Record { expires_at, ..record }))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// One for each element, or none if they cannot have any.
+    fn field_ttls(&mut self, hash: &Blob, elements: &[Element]) -> Result<Vec<Reply>> {
+        let fields = Vec::from_iter(elements.iter().filter_map(|element| match element {
+            Element::Field(field, ..) if self.fields_expire => Some(&**field),
+            _ => None,
+        }));
+        if fields.is_empty() {
+            return Ok(Vec::new());
+        }
+        let count = fields.len().to_string();
+        match self
+            .link
+            .ask([&[&[b"HPTTL", &**hash, b"FIELDS", count.as_bytes()], &*fields].concat()])?
+        {
+            [reply] if is_gone(&reply) => Ok(fields.iter().map(|_| Reply::Nil).collect()),
+            [reply] => self.link.array(reply),
+        }
+    }
+
+    fn history(&mut self, stream: &Blob, home: &Home) -> Result<()> {
+        let [reply] = self.link.ask([&[b"XINFO", b"STREAM", stream]])?;
+        if is_gone(&reply) || reply == Reply::Error("ERR no such key".into()) {
+            return Ok(());
+        }
+        let (history, groups) = history(&self.link, reply)?;
+        if groups > 0 {
+            self.skip("consumer groups".into(), groups);
+        }
+        self.elements(stream, home, vec![history])
+    }
+}
+
+fn command<'a>(verb: &'a [u8], key: &'a [u8], rest: &'a [Blob]) -> Vec<&'a [u8]> {
+    [verb, key].into_iter().chain(rest.iter().map(|word| &**word)).collect()
 }

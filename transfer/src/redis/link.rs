@@ -55,17 +55,26 @@ impl Link {
         Ok(subjects.iter().map(|_| std::array::from_fn(&mut next)).collect())
     }
 
-    /// A reply to `SCAN` or `SSCAN`: the cursor, unless this is the last page, and the names.
+    /// A reply to `SCAN` or its like: the cursor, unless this is the last page, and the words.
     pub fn page(&self, reply: Reply) -> Result<(Option<Blob>, Vec<Blob>)> {
-        let Reply::Array(parts) = reply else { return Err(self.unexpected(reply)) };
-        let Ok([Reply::Bytes(cursor), Reply::Array(names)]) = <[_; 2]>::try_from(parts) else {
+        let Ok([Reply::Bytes(cursor), names @ Reply::Array(_)]) =
+            <[_; 2]>::try_from(self.array(reply)?)
+        else {
             bail!("{} does not answer a scan as Redis does", self.address);
         };
-        let names = names.into_iter().map(|name| match name {
-            Reply::Bytes(name) => Ok(name),
+        Ok((Some(cursor).filter(|cursor| *cursor != "0"), self.strings(names)?))
+    }
+
+    pub fn array(&self, reply: Reply) -> Result<Vec<Reply>> {
+        if let Reply::Array(parts) = reply { Ok(parts) } else { Err(self.unexpected(reply)) }
+    }
+
+    pub fn strings(&self, reply: Reply) -> Result<Vec<Blob>> {
+        let string = |reply| match reply {
+            Reply::Bytes(string) => Ok(string),
             other => Err(self.unexpected(other)),
-        });
-        Ok((Some(cursor).filter(|cursor| *cursor != "0"), names.collect::<Result<_>>()?))
+        };
+        self.array(reply)?.into_iter().map(string).collect()
     }
 
     /// Reads a time to live that counts in units of `millis`.

@@ -1,6 +1,7 @@
 //! Reads a live Redis, with commands that change nothing.
 
 mod copier;
+mod elements;
 mod link;
 
 use std::collections::BTreeMap;
@@ -68,7 +69,7 @@ impl Redis {
         Ok(vec![(self.0.database(), 0)])
     }
 
-    /// A key that is there throughout is visited at least once. Gives how many keys were skipped.
+    /// A key that is there throughout is visited at least once. Gives how many keys and consumer groups were skipped.
     pub(crate) fn records(
         &self,
         databases: &[Numbers],
@@ -80,8 +81,8 @@ impl Redis {
             let mut visit = |key: &Blob, record| visit(origin, key, record);
             copier::copy(self.open(origin)?, database, &mut others, &mut visit)?;
         }
-        for (kind, count) in &others {
-            notes(&format!("keys of the type {kind} are not copied, as eraset has none: {count}"));
+        for (what, count) in &others {
+            notes(&format!("{what} are not copied, as eraset has none: {count}"));
         }
         Ok(others.values().sum())
     }

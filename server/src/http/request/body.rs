@@ -70,9 +70,9 @@ pub async fn batch<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received
     listing(budget, body, LONGEST_BATCH, Outline::of_depth(3)).await
 }
 
-/// A JSON object with a list of keys, each with a list of members.
+/// A JSON object with a list of keys, each with a list of members, or of elements that may list fields.
 pub async fn keys<'a>(budget: &'a Budget, body: &mut Upload) -> Result<Received<'a>> {
-    listing(budget, body, LONGEST_KEYS, Outline::of_depth(5).with_any_strings()).await
+    listing(budget, body, LONGEST_KEYS, Outline::of_depth(6).with_any_strings()).await
 }
 
 async fn listing<'a>(

@@ -4,11 +4,12 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::time::{Duration, SystemTime};
 
-use eraset_store::keyspace::{Expiry, Kind, Member};
+use eraset_store::keyspace::{self, Expiry, Kind, Member};
 use eraset_store::limits;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::elements::Element;
 use super::{field, json};
 use crate::error::{Code, Result};
 use crate::http::text;
@@ -22,7 +23,7 @@ use crate::http::text;
 ]})))]
 pub struct KeyBatch {
     keys: Vec<NewKey>,
-    /// Whether strings and members that are present stay as they are.
+    /// Whether strings, members and elements that are present stay as they are.
     #[serde(default)]
     if_absent: bool,
 }
@@ -38,6 +39,8 @@ struct NewKey {
     value_base64: Option<String>,
     /// Of a set.
     members: Option<Vec<NewMember>>,
+    /// Of any other type.
+    elements: Option<Vec<Element>>,
     /// The key's own time to live.
     #[schema(minimum = 1)]
     ttl_ms: Option<u64>,
@@ -76,11 +79,29 @@ struct KeyName {
 pub enum Type {
     Set,
     String,
+    Hash,
+    Zset,
+    List,
+    Stream,
+}
+
+impl From<Type> for Kind {
+    fn from(r#type: Type) -> Self {
+        match r#type {
+            Type::Set => Self::Set,
+            Type::String => Self::String,
+            Type::Hash => Self::Hash,
+            Type::Zset => Self::SortedSet,
+            Type::List => Self::List,
+            Type::Stream => Self::Stream,
+        }
+    }
 }
 
 impl From<Kind> for Type {
     fn from(kind: Kind) -> Self {
-        if matches!(kind, Kind::Set) { Self::Set } else { Self::String }
+        let all = [Self::Set, Self::String, Self::Hash, Self::Zset, Self::List, Self::Stream];
+        all.into_iter().find(|&it| Kind::from(it) == kind).expect("every kind has a name")
     }
 }
 
@@ -101,6 +122,7 @@ pub struct Key {
     pub r#type: Type,
     pub entry: Entry,
     pub members: Vec<Entry>,
+    pub elements: Vec<keyspace::Element>,
 }
 
 /// The keys, and whether to write only what is absent.
@@ -139,16 +161,21 @@ fn key(key: NewKey) -> Result<Key> {
         value: value(key.value, key.value_base64)?,
         expiry: expiry(key.ttl_ms)?,
     };
-    let members = match (key.r#type, &entry.value, key.members) {
-        (Type::String, Some(_), None) => Vec::new(),
-        (Type::Set, None, Some(members)) => json::each("members", members, member)?,
-        _ => {
+    let (mut members, mut elements) = (Vec::new(), Vec::new());
+    match (key.r#type, &entry.value, key.members, key.elements) {
+        (Type::String, Some(_), None, None) => {}
+        (Type::Set, None, Some(given), None) => members = json::each("members", given, member)?,
+        (Type::String | Type::Set, ..) => {
             return Err(
                 Code::BadRequest.because("a string must have only a value, and a set only members")
             );
         }
-    };
-    Ok(Key { r#type: key.r#type, entry, members })
+        (other, None, None, Some(given)) => {
+            elements = json::each("elements", given, |element| element.parse(other.into()))?;
+        }
+        _ => return Err(Code::BadRequest.because("a key of this type must have only elements")),
+    }
+    Ok(Key { r#type: key.r#type, entry, members, elements })
 }
 
 fn member(member: NewMember) -> Result<Entry> {
@@ -171,7 +198,7 @@ fn value(plain: Option<String>, base64: Option<String>) -> Result<Option<Vec<u8>
 }
 
 /// The Redis protocol can set any deadline that fits in 63 bits, and an export must come back whole.
-fn expiry(ttl_ms: Option<u64>) -> Result<Expiry> {
+pub fn expiry(ttl_ms: Option<u64>) -> Result<Expiry> {
     const LATEST: u64 = i64::MAX as u64;
     let Some(milliseconds) = ttl_ms else { return Ok(Expiry::Never) };
     let ttl = Duration::from_millis(field::count("ttl_ms", milliseconds, LATEST)?);

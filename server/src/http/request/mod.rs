@@ -3,6 +3,7 @@
 pub mod batch;
 pub mod body;
 pub mod condition;
+pub mod elements;
 mod encoding;
 pub mod field;
 mod headers;

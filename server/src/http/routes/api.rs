@@ -57,7 +57,7 @@ api! {
     Read: lookups::get_member, lookups::has_member, lookups::scan_members,
         batches::find_members, batches::get_members,
         sets::get_set, sets::list_sets,
-        keys::list_keys, keys::list_key_members, databases::list_databases;
+        keys::list_keys, keys::list_key_members, keys::list_key_elements, databases::list_databases;
     Write: members::put_member, members::renew_member, members::remove_member,
         batches::add_members, batches::remove_members,
         sets::drop_set, sets::rename_set, sets::combine_sets,

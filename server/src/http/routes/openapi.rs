@@ -58,7 +58,7 @@ fn add_shared_errors(path: &str, method: &Method, guarded: bool, operation: &mut
         ("401", "The token is missing or wrong", guarded),
         ("403", "The origin or host is refused, or the fault injector is off", true),
         ("408", "The request took too long to arrive", true),
-        ("409", "The name is a string's", has_data),
+        ("409", "The key has another type, or other elements", has_data),
         ("413", "The body, or something in it, is past its limit", reads_body),
         ("414", "A name in the path is past its limit", path.contains('{')),
         ("415", "The body's encoding is not supported", reads_body),

@@ -149,7 +149,7 @@ impl<'a> Picker<'a> {
     fn check_fields(&self, line: u64, object: &Object) -> Result<()> {
         let is_list = |json: &RawValue| json.get().starts_with('[');
         let list = match self.member {
-            None if Record::SUBJECTS.iter().any(|&name| object.contains_key(name)) => return Ok(()),
+            None if Record::is_meant(object) => return Ok(()),
             Some(name) if let Some(json) = field(object, name) => is_list(json).then_some(name),
             _ => object.iter().find(|(_, json)| is_list(json)).map(|(name, _)| &**name),
         };
