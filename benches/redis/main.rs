@@ -6,11 +6,11 @@ mod pipeline;
 mod shapes;
 #[path = "../support/mod.rs"]
 mod support;
+mod types;
 
 use std::process::Command;
-use std::thread;
 
-use support::Target::{self, AtLeast, AtMost};
+use support::Target::{self, AtLeast};
 use support::{Load, OPTIONS, Protocol, Report, Requests, Server, member, run_rows};
 
 const ROUNDS: usize = 5;
@@ -43,6 +43,17 @@ fn main() {
             ("limiter", shapes::limiter),
             ("cache-hits", cache::hits),
             ("cache-writes", cache::writes),
+            ("hset", types::hset),
+            ("hget", types::hget),
+            ("hgetall", types::hgetall),
+            ("zadd", types::zadd),
+            ("zrange", types::zrange),
+            ("lpush-rpop", types::lpush_rpop),
+            ("xadd", types::xadd),
+            ("queue", types::queue),
+            ("leaderboard", types::leaderboard),
+            ("small-keys", types::memory_of_small),
+            ("large-keys", types::memory_of_large),
         ],
     );
 }
@@ -99,15 +110,7 @@ fn memory(report: &mut Report) {
     for number in 0..count {
         fill.redis(&["SET", &member(number), "value-01", "EX", "3600"]);
     }
-    let run = |server: Server| {
-        let empty = server.process.resident_bytes();
-        Load::new(&server, &fill).depth(DEPTH as usize).once();
-        // Both finish growing their tables in the background.
-        thread::sleep(OPTIONS.seconds_or(3.0));
-        [(server.process.resident_bytes() - empty) / count as f64]
-    };
-    let rows = [("Bytes for a string key with expiry", AtMost(1.0))];
-    report.measure(rows, 3, || run(eraset()), || run(valkey()));
+    types::memory(report, ("Bytes for a string key with expiry", 1.0), &fill, count);
 }
 
 /// Commands a second, and a second of the server's CPU, over 50 connections.
