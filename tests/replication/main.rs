@@ -8,6 +8,7 @@ mod membership;
 mod nodes;
 mod proxies;
 mod publishing;
+mod queue;
 mod relay;
 mod requests;
 #[path = "../redis/resp.rs"]
