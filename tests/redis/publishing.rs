@@ -50,6 +50,19 @@ fn in_resp3_a_client_hears_itself_by_the_subscriptions_that_it_had() {
 }
 
 #[test]
+fn in_resp3_a_blocked_client_gets_its_messages_and_goes_on_waiting() {
+    let (server, mut publisher) = start(&[]);
+    let mut blocked = connect(&server);
+    blocked.script("HELLO 3 => %[...\n SUBSCRIBE c => >[$subscribe $c :1]");
+    blocked.write("BLPOP jobs 0\r\n");
+    eventually("it waits", || publisher.run("INFO clients").text().contains("blocked_clients:1"));
+    publisher.script("PUBLISH c m => :1");
+    expect(&mut blocked, &[">[$message $c $m]"]);
+    publisher.script("RPUSH jobs j => :1");
+    expect(&mut blocked, &["*[$jobs $j]"]);
+}
+
+#[test]
 fn each_publishers_messages_arrive_in_order_on_every_worker() {
     const MESSAGES: usize = 5_000;
     let (server, _) = start(&[]);

@@ -19,6 +19,7 @@ use super::client::{Client, Pause};
 use super::error::Error;
 use super::host::Host;
 use super::outbox::{self, Outbox};
+use super::peer::Conversation;
 use super::protocol::{LONGEST_COMMAND, Reader};
 use crate::body_budget::Share;
 use crate::error::Code;
@@ -207,7 +208,8 @@ impl Connection<'_> {
     async fn wait_for_key(&mut self) -> io::Result<bool> {
         let _blocked = self.host.metrics.redis.block();
         let Self { stream, reader, outbox, host, ended, .. } = self;
-        let waiting = self.client.conversation.waiting.as_mut().expect("a command waits");
+        let Conversation { waiting, subscriber, .. } = &mut self.client.conversation;
+        let waiting = waiting.as_mut().expect("a command waits");
         let deadline = waiting.deadline;
         while !*ended {
             let (may_read, has_unsent) = (reader.bytes() <= FREE_INPUT, outbox.unsent() > 0);
@@ -224,6 +226,8 @@ impl Connection<'_> {
                     outbox.send(stream, host)?;
                 }
                 () = waiting.wait.woken() => return Ok(true),
+                // In RESP3 a blocked client still gets its messages.
+                () = subscriber.news(host), if !has_unsent => return Ok(true),
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
                     waiting.has_timed_out = true;
                     return Ok(true);
