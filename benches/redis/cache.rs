@@ -80,7 +80,7 @@ fn valkey(keys: u64) -> Server {
     let mut connection = server.connect();
     let info = connection.command(&["INFO", "memory"]);
     let used = info.lines().find_map(|line| line.strip_prefix("used_memory:")).unwrap();
-    for command in [&["FLUSHALL"][..], &["CONFIG", "SET", "maxmemory", used]] {
+    for command in [&["FLUSHALL", "SYNC"][..], &["CONFIG", "SET", "maxmemory", used]] {
         assert_eq!(connection.command(command), "+OK\r\n");
     }
     server

@@ -46,8 +46,7 @@ fn every_route_for_data_takes_a_database() {
         server.get("/v1/sets?limit=1&db=2").json()["sets"],
         json!([{"name": "s", "size": 1}])
     );
-    let databases =
-        json!({"count": 16, "databases": [{
+    let databases = json!({"count": 16, "databases": [{
         "db": 2, "sets": 2, "strings": 0, "hashes": 0, "sorted_sets": 0, "lists": 0, "streams": 0,
         "expiring": 0,
     }]});
