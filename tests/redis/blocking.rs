@@ -77,7 +77,7 @@ fn nothing_is_taken_for_a_client_that_has_gone_or_timed_out() {
 fn shutdown_releases_the_waiters() {
     let (mut server, mut redis) = start(&[]);
     let mut waiters = line_up(&server, &mut redis, &["BLPOP q 0"]);
-    assert!(server.stop(rustix::process::Signal::TERM).success());
+    assert!(server.process.stop(rustix::process::Signal::TERM).success());
     assert_eq!(waiters[0].rest(), "");
 }
 

@@ -71,7 +71,7 @@ fn they_survive_a_kill_and_a_shutdown() {
     redis.script("HEXPIREAT hash5 5000000000 FIELDS 1 f2 => *[:1]");
     let before = dump(&mut redis);
     for signal in [Signal::KILL, Signal::TERM] {
-        server.stop(signal);
+        server.process.stop(signal);
         (server, redis) = start(&flags);
         assert_eq!(dump(&mut redis), before);
         redis.script(

@@ -69,8 +69,9 @@ fn normalize(command: &[Vec<u8>], reply: &mut Reply) {
         }
         ("XINFO", Reply::List(_, items)) => {
             let is_shared = |pair: &&[Reply]| !pair[0].text().starts_with("radix-tree");
-            *items = items.chunks(2).filter(is_shared).flatten().cloned().collect();
-            normalize(&[b"HGETALL".into()], reply);
+            let mut pairs = Vec::from_iter(items.chunks(2).filter(is_shared));
+            pairs.sort();
+            *items = pairs.concat();
         }
         ("HRANDFIELD" | "ZRANDMEMBER", Reply::List(_, items)) => {
             items.iter_mut().for_each(|item| normalize(command, item));
