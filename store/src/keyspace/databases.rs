@@ -44,8 +44,9 @@ impl Keys<'_> {
         Ok(())
     }
 
+    /// The same number, if the store has such a database.
     #[inline]
-    pub(super) fn existing(&self, database: u32) -> Result<u32> {
+    pub fn existing(&self, database: u32) -> Result<u32> {
         if database < self.worker.engine.databases {
             Ok(database)
         } else {

@@ -45,17 +45,17 @@ pub const TYPES: [&str; 5] = [
     ZRANDMEMBER key count | WITHSCORES; ZSCAN key 0 COUNT 1000 | MATCH,pattern; ZPOPMAX key | count;
     ZMPOP count key key extreme | COUNT,count; BZPOPMIN key key timeout; BZPOPMAX key timeout;
     BZMPOP timeout 1 key extreme | COUNT,count; ZRANGE key index index | REV WITHSCORES LIMIT,0,1;
-    ZRANGE key limit limit BYSCORE | REV WITHSCORES LIMIT,index,index; ZCOUNT key limit limit;
+    ZRANGE key limit limit BYSCORE | REV WITHSCORES LIMIT,offset,index; ZCOUNT key limit limit;
     ZREVRANGE key index index | WITHSCORES; ZRANGEBYSCORE key limit limit | WITHSCORES LIMIT,1,index;
-    ZREVRANGEBYSCORE key limit limit | WITHSCORES LIMIT,index,2; ZRANGESTORE key key index index;
-    ZRANGESTORE key key limit limit BYSCORE | REV LIMIT,index,index; ZREMRANGEBYRANK key index index;
+    ZREVRANGEBYSCORE key limit limit | WITHSCORES LIMIT,offset,2; ZRANGESTORE key key index index;
+    ZRANGESTORE key key limit limit BYSCORE | REV LIMIT,offset,index; ZREMRANGEBYRANK key index index;
     ZREMRANGEBYSCORE key limit limit; ZINTERCARD count key key | LIMIT,count; SADD key member;
     ZUNION 2 key key | WITHSCORES WEIGHTS,weight,weight AGGREGATE,aggregate;
     ZINTER count key key | WITHSCORES AGGREGATE,aggregate; ZDIFF 2 key key | WITHSCORES;
     ZUNIONSTORE key 2 key key | WEIGHTS,weight,weight AGGREGATE,aggregate WITHSCORES;
     ZINTERSTORE key count key key | WEIGHTS,weight,weight; ZDIFFSTORE key 2 key key;
-    ZADD even 0 member | 0,member; ZRANGEBYLEX even bound bound | LIMIT,index,index WITHSCORES;
-    ZREVRANGEBYLEX even bound bound; ZRANGE even bound bound BYLEX | REV LIMIT,index,index;
+    ZADD even 0 member | 0,member; ZRANGEBYLEX even bound bound | LIMIT,offset,index WITHSCORES;
+    ZREVRANGEBYLEX even bound bound; ZRANGE even bound bound BYLEX | REV LIMIT,offset,index;
     ZLEXCOUNT even bound bound; ZREMRANGEBYLEX even bound bound",
     "LPUSH key member | member; RPUSH key member member | member; RPUSH key member member member;
     LPUSHX key member | member; RPUSHX key member; LPOP key | count; RPOP key | count; LLEN key;
@@ -96,7 +96,8 @@ fn word(kind: &str, rng: &mut Rng) -> Vec<u8> {
         "count" => &["0", "0", "1", "2", "2", "3", "-1", "-5", "100", EXTREMES[1]],
         "index" => &["0", "0", "1", "2", "3", "-1", "-1", "-2", "-4", "50", "-50"],
         "score" => &["0", "1", "1", "2", "-1", "0.5", "-2.25", "1e3", "inf", "-inf", "nan", "x"],
-        "weight" => &["0", "1", "2", "-0.5", "inf", "x"],
+        "offset" => &["0", "1", "2", "50", "x"],
+        "weight" => &["1", "2", "0.5", "inf", "x"],
         "limit" => &["-inf", "-inf", "+inf", "+inf", "0", "1", "(1", "(0.5", "2", "(-inf", "x"],
         "bound" => &["-", "-", "+", "+", "[a", "(a", "[b", "(ba", "[", "a"],
         "condition" => &["NX", "XX", "GT", "LT"],

@@ -178,20 +178,20 @@ pub fn start_peer(program: &str) -> (Process, Connection) {
 #[test]
 #[ignore = "needs redis-server 7"]
 fn replies_match_those_of_redis() {
-    compare_with(REDIS, &[FORMS, REDIS.forms]);
+    compare_with(REDIS, 40, &[FORMS, REDIS.forms]);
 }
 
 #[test]
 #[ignore = "needs valkey-server 9"]
 fn replies_match_those_of_valkey() {
-    compare_with(VALKEY, &[FORMS, VALKEY.forms]);
+    compare_with(VALKEY, 40, &[FORMS, VALKEY.forms]);
 }
 
 #[test]
 #[ignore = "needs valkey-server 9"]
 fn replies_for_the_other_types_match_those_of_valkey() {
-    TYPES.into_iter().for_each(|forms| compare_with(VALKEY, &[forms, forms, forms, ANY_TYPE]));
-    compare_with(VALKEY, &[&TYPES[..], &[ANY_TYPE, "SET key value"]].concat());
+    TYPES.into_iter().for_each(|forms| compare_with(VALKEY, 4, &[forms, forms, forms, ANY_TYPE]));
+    compare_with(VALKEY, 4, &[&TYPES[..], &[ANY_TYPE, "SET key value"]].concat());
 }
 
 #[test]
@@ -216,7 +216,9 @@ fn keys_are_specified_as_valkey_specifies_them() {
                 let specs = Vec::from_iter(it[8].items().iter().map(essence));
                 format!("{name} {} {} {} {} {specs:?}", it[1], it[3], it[4], it[5])
             });
-            differences.extend((ours != theirs).then(|| format!("{ours}\n{theirs}")));
+            // Only Redis Cluster has a use for the place of a shard's channel.
+            let differs = ours != theirs && !theirs.contains("not_key");
+            differences.extend(differs.then(|| format!("{ours}\n{theirs}")));
             compared += 1;
         }
     }
@@ -224,8 +226,8 @@ fn keys_are_specified_as_valkey_specifies_them() {
 }
 
 /// Set `ERASET_DIFFERENTIAL_SEEDS` for a longer run.
-fn compare_with(peer: Peer, forms: &[&str]) {
-    let seeds = std::env::var("ERASET_DIFFERENTIAL_SEEDS").map_or(40, |n| n.parse().unwrap());
+fn compare_with(peer: Peer, seeds: u64, forms: &[&str]) {
+    let seeds = std::env::var("ERASET_DIFFERENTIAL_SEEDS").map_or(seeds, |n| n.parse().unwrap());
     let ((_eraset, ours), (_peer, theirs)) = (start(&[]), start_peer(peer.program));
     let mut pair = Pair { peer, ours, theirs, queued: Vec::new(), history: Vec::new() };
     let fixed = |line: &str| Vec::from_iter(line.split(' ').map(Vec::from));

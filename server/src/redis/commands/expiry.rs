@@ -37,7 +37,15 @@ impl Scale {
         }
     }
 
-    pub fn expiry(self, call: &mut Call, time: i64) -> Result<Expiry> {
+    /// Reads a time that may be zero too, as a field's may.
+    pub fn not_negative(self, call: &mut Call, word: &[u8]) -> Result<Expiry> {
+        match number(word)? {
+            ..0 => Err(invalid_time(call)),
+            time => self.expiry(call, time),
+        }
+    }
+
+    fn expiry(self, call: &mut Call, time: i64) -> Result<Expiry> {
         let millis = time.checked_mul(self.unit).ok_or_else(|| invalid_time(call))?;
         if self.from_now && (1..=limits::TTL.as_millis() as i64).contains(&millis) {
             return Ok(Expiry::After(Duration::from_millis(millis as u64)));
@@ -49,10 +57,9 @@ impl Scale {
         Ok(Expiry::At(if deadline > now { deadline as u64 } else { 1 }))
     }
 
-    /// A deadline as a time of this scale, rounded up.
+    /// A deadline as a time of this scale.
     pub fn until(self, deadline: u64, now: u64) -> i64 {
-        deadline.saturating_sub(if self.from_now { now } else { 0 }).div_ceil(self.unit as u64)
-            as i64
+        self.round(deadline.saturating_sub(if self.from_now { now } else { 0 }))
     }
 
     /// To the nearest unit.

@@ -8,7 +8,7 @@ use super::scans::{Options, cursor, page_header};
 use super::sets::Sample;
 use crate::redis::call::Call;
 use crate::redis::error::{Error, Result, float, number};
-use crate::redis::protocol::{Args, Writer, integer, is};
+use crate::redis::protocol::{Args, Writer, is};
 use crate::redis::sink::Sink;
 
 fn with_hash(
@@ -168,49 +168,35 @@ pub fn hscan(call: &mut Call) -> Result {
 
 /// The words after `FIELDS` and their count, where that is word `at` and each field takes `width`.
 fn fields<'a>(args: &Args<'a>, at: usize, width: usize) -> Result<Args<'a>> {
-    if !args.get(at).is_some_and(|word| is(word, "fields")) {
-        return Err(Error::new(
-            "Mandatory argument FIELDS is missing or not at the right position",
-        ));
-    }
-    match args.get(at + 1).and_then(integer) {
-        Some(count @ 1..) if (count as usize).checked_mul(width) == Some(args.len() - at - 2) => {
-            Ok(args.from(at + 2))
-        }
-        Some(1..) => {
-            Err(Error::new("The `numfields` parameter must match the number of arguments"))
-        }
-        _ => Err(Error::new("Parameter `numFields` should be greater than 0")),
-    }
+    counted_fields(args, at, width)?.ok_or_else(|| {
+        Error::new("numfields should be greater than 0 and match the provided number of fields")
+    })
 }
 
-fn field_expiry(call: &mut Call, scale: Scale, word: &[u8]) -> Result<Expiry> {
-    match number(word)? {
-        ..0 => Err(Error::new("invalid expire time, must be >= 0")),
-        time => scale.expiry(call, time),
-    }
+/// The same, or nothing if the count is wrong.
+fn counted_fields<'a>(args: &Args<'a>, at: usize, width: usize) -> Result<Option<Args<'a>>> {
+    let count = args.get(at + 1).filter(|_| is(args.at(at), "fields")).ok_or(Error::SYNTAX)?;
+    let words = usize::try_from(number(count)?).ok().and_then(|count| count.checked_mul(width));
+    Ok(Some(args.from(at + 2)).filter(|fields| fields.len() > 0 && words == Some(fields.len())))
 }
 
 pub fn hexpire(call: &mut Call, scale: Scale) -> Result {
-    let (expiry, mut only) = (field_expiry(call, scale, call.args.at(2))?, ExpireIf::default());
+    let mut only = ExpireIf::default();
     let ExpireIf { none, some, later, earlier, .. } = &mut only;
     let flags = [("nx", none), ("xx", some), ("gt", later), ("lt", earlier)];
     let condition =
         flags.into_iter().find(|(name, _)| is(call.args.at(3), name)).map(|(_, flag)| *flag = true);
-    each_field(
-        call,
-        Write,
-        fields(&call.args, 3 + condition.iter().len(), 1)?,
-        |hash, out, field| {
-            out.integer(match hash.expire(field, expiry, only)? {
-                Renewal::Absent => -2,
-                Renewal::Unmet => 0,
-                Renewal::Renewed => 1,
-                Renewal::Removed => 2,
-            });
-            Ok(())
-        },
-    )
+    let fields = fields(&call.args, 3 + condition.iter().len(), 1)?;
+    let expiry = scale.not_negative(call, call.args.at(2))?;
+    each_field(call, Write, fields, |hash, out, field| {
+        out.integer(match hash.expire(field, expiry, only)? {
+            Renewal::Absent => -2,
+            Renewal::Unmet => 0,
+            Renewal::Renewed => 1,
+            Renewal::Removed => 2,
+        });
+        Ok(())
+    })
 }
 
 pub fn hpersist(call: &mut Call) -> Result {
@@ -227,8 +213,8 @@ pub fn hpersist(call: &mut Call) -> Result {
 }
 
 pub fn httl(call: &mut Call, scale: Scale) -> Result {
-    let now = call.keys.now();
-    each_field(call, Read, fields(&call.args, 2, 1)?, |hash, out, field| {
+    let (now, fields) = (call.keys.now(), counted_fields(&call.args, 2, 1)?);
+    each_field(call, Read, fields.ok_or(Error::SYNTAX)?, |hash, out, field| {
         out.integer(
             hash.deadline(field)?
                 .map_or(-2, |deadline| deadline.map_or(-1, |at| scale.until(at, now))),
@@ -246,11 +232,12 @@ pub fn hgetdel(call: &mut Call) -> Result {
 
 pub fn hgetex(call: &mut Call) -> Result {
     let (expiry, at) = match Scale::named(call.args.at(2)) {
-        Some(scale) => (field_expiry(call, scale, call.args.at(3))?, 4),
-        None if is(call.args.at(2), "persist") => (Expiry::Never, 3),
-        None => (Expiry::Keep, 2),
+        Some(scale) => (scale.not_negative(call, call.args.at(3)), 4),
+        None if is(call.args.at(2), "persist") => (Ok(Expiry::Never), 3),
+        None => (Ok(Expiry::Keep), 2),
     };
     each_field(call, Write, fields(&call.args, at, 1)?, |hash, out, field| {
+        let expiry = expiry.clone()?;
         out.element_or_null(hash.get(field)?)?;
         Ok(hash.expire(field, expiry, ExpireIf::default()).map(drop)?)
     })
@@ -264,9 +251,9 @@ pub fn hsetex(call: &mut Call) -> Result {
         let is_repeated = match Scale::named(option).zip(call.args.get(at)) {
             Some((scale, time)) => {
                 at += 1;
-                expiry.replace(field_expiry(call, scale, time)?).is_some()
+                expiry.replace(scale.not_negative(call, time)).is_some()
             }
-            None if is(option, "keepttl") => expiry.replace(Expiry::Keep).is_some(),
+            None if is(option, "keepttl") => expiry.replace(Ok(Expiry::Keep)).is_some(),
             None if is(option, "fnx") || is(option, "fxx") => {
                 of_fields.replace(is(option, "fxx")).is_some()
             }
@@ -281,12 +268,13 @@ pub fn hsetex(call: &mut Call) -> Result {
     }
     let pairs = fields(&call.args, at, 2)?.pairs();
     with_hash(call, Write, |hash, out| {
+        let expiry = expiry.clone().unwrap_or(Ok(Expiry::Never))?;
         let mut holds = of_key.is_none_or(|exists| exists == (hash.size() > 0));
         for (field, _) in pairs.clone().filter(|_| of_fields.is_some()) {
             holds &= of_fields == Some(hash.get(field)?.is_some());
         }
         for (field, value) in pairs.clone().filter(|_| holds) {
-            hash.put(field, value, expiry.unwrap_or(Expiry::Never))?;
+            hash.put(field, value, expiry)?;
         }
         out.flag(holds);
         Ok(())

@@ -87,6 +87,7 @@ pub fn copy(call: &mut Call) -> Result {
             if_present = IfPresent::Replace;
         } else {
             to = database(words.next().filter(|_| is(option, "db")).ok_or(Error::SYNTAX)?)?;
+            call.keys.existing(to)?;
         }
     }
     if (call.key(), call.keys.database()) == (call.args.at(2), to) {

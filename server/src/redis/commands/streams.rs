@@ -320,14 +320,16 @@ pub fn xsetid(call: &mut Call) -> Result {
 }
 
 pub fn xinfo_stream(Call { keys, args, client }: &mut Call) -> Result {
-    if args.len() > 3 {
-        return Err(Error::new(
-            "eraset does not have consumer groups, which XINFO STREAM FULL describes",
-        ));
-    }
     keys.log(args.at(2), Read, |log| {
         let (history, size, out) =
             (log.history().ok_or(keyspace::Error::NoSuchKey)?, log.size(), &mut client.out);
+        if let Some(option) = args.get(3) {
+            return Err(Error::new(if is(option, "full") {
+                "eraset does not have consumer groups, which XINFO STREAM FULL describes"
+            } else {
+                "unknown subcommand or wrong number of arguments for 'STREAM'. Try XINFO HELP."
+            }));
+        }
         let mut first = EntryId::default();
         log.each::<Error>(0..1, End::First, |id, _| {
             first = id;

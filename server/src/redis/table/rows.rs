@@ -81,7 +81,7 @@ pub static COMMANDS: &[Command] = commands! {
             Data(strings::getdel), "Read a string and delete it";
         "getex" -2 [Write Fast Fetches] [At 1 RW ACCESS UPDATE]
             Data(strings::getex), "Read a string and change its expiry";
-        "delifeq" 3 [Write Fast] [At 1 RW ACCESS DELETE]
+        "delifeq" 3 [Write Fast] [At 1 RM DELETE]
             Data(strings::delifeq), "Delete a string that has this value";
         "mget" -2 [Read Fast] [From 1 RO ACCESS] Data(strings::mget), "Read several strings";
         "mset" -3 [Write DenyOom] [Pairs 1 OW UPDATE] Data(strings::mset), "Write several strings";
@@ -108,11 +108,11 @@ pub static COMMANDS: &[Command] = commands! {
             Data(hashes::hmset), "HSET, with OK for a reply";
         "hsetnx" 4 [Write DenyOom Fast] [At 1 RW INSERT]
             Data(hashes::hsetnx), "Write a field if it is absent";
-        "hsetex" -6 [Write DenyOom Fast] [At 1 RW UPDATE]
+        "hsetex" -6 [Write DenyOom Fast] [At 1 RW INSERT]
             Data(hashes::hsetex), "Write fields that expire";
         "hget" 3 [Read Fast] [At 1 RO ACCESS] Data(hashes::hget), "Read a field";
         "hmget" -3 [Read Fast] [At 1 RO ACCESS] Data(hashes::hmget), "Read several fields";
-        "hgetex" -5 [Write Fast] [At 1 RW ACCESS UPDATE]
+        "hgetex" -5 [Write Fast] [At 1 RW ACCESS]
             Data(hashes::hgetex), "Read fields and change their expiry";
         "hgetdel" -5 [Write Fast] [At 1 RW ACCESS DELETE]
             Data(hashes::hgetdel), "Read fields and remove them";
