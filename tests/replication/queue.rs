@@ -1,4 +1,4 @@
-//! A job queue in two lists, whose leader is killed.
+//! A job queue in two lists, whose leader is lost.
 
 use std::collections::BTreeSet;
 use std::io::{BufReader, Write};
@@ -99,4 +99,17 @@ fn no_acknowledged_job_is_lost_when_the_leader_is_killed() {
     });
     let done = BTreeSet::from_iter(done.unwrap().texts());
     assert_eq!(acknowledged.into_inner().unwrap().difference(&done).next(), None);
+}
+
+#[test]
+fn a_leader_that_is_cut_off_releases_its_waiters() {
+    let cluster = Cluster::plan(3, &[]).with_relays().started();
+    let leader = cluster.leader();
+    let connect = || Connection::open(&cluster.nodes[leader].redis.to_string());
+    let (mut waiter, mut observer) = (connect(), connect());
+    waiter.write("BLPOP q 0\r\n");
+    eventually("it waits", || observer.run("INFO clients").text().contains("blocked_clients:1"));
+    cluster.isolate(leader);
+    let reply = waiter.read().to_string();
+    assert!(reply.starts_with("-READONLY"), "{reply}");
 }

@@ -3,7 +3,7 @@
 //! Many clients write a whole pipeline before they read. So while replies wait, the connection
 //! reads on, and keeps the smaller of the two backlogs growing: commands, or their replies.
 
-use std::future::poll_fn;
+use std::future::{pending, poll_fn};
 use std::pin::pin;
 use std::task::{Context, Poll};
 use std::time::Duration;
@@ -211,6 +211,13 @@ impl Connection<'_> {
         let Conversation { waiting, subscriber, .. } = &mut self.client.conversation;
         let waiting = waiting.as_mut().expect("a command waits");
         let deadline = waiting.deadline;
+        // Boxed, so that it does not enlarge the future of every connection.
+        let mut deposed = Box::pin(async {
+            let Some(node) = host.node() else { return pending().await };
+            if let Ok(epoch) = node.tenure() {
+                node.ended(epoch).await;
+            }
+        });
         while !*ended {
             let (may_read, has_unsent) = (reader.bytes() <= FREE_INPUT, outbox.unsent() > 0);
             tokio::select! {
@@ -226,6 +233,7 @@ impl Connection<'_> {
                     outbox.send(stream, host)?;
                 }
                 () = waiting.wait.woken() => return Ok(true),
+                () = &mut deposed => return Ok(true),
                 // In RESP3 a blocked client still gets its messages.
                 () = subscriber.news(host), if !has_unsent => return Ok(true),
                 () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
