@@ -31,16 +31,18 @@ fn a_pop_whose_reply_is_too_long_removes_nothing() {
 
 #[test]
 fn an_idle_connection_keeps_no_large_buffer() {
-    const CONNECTIONS: usize = 800;
-    let (server, mut redis) = start(&[]);
-    let echo = |redis: &mut crate::Connection| {
-        assert_eq!(redis.call(&["ECHO", &"x".repeat(60_000)]).text().len(), 60_000)
+    const CONNECTIONS: usize = 600;
+    let (server, _redis) = start(&[]);
+    let open = |count| {
+        Vec::from_iter((0..count).map(|_| connect(&server)).map(|mut idle| {
+            assert_eq!(idle.call(&["ECHO", &"x".repeat(60_000)]).text().len(), 60_000);
+            idle
+        }))
     };
-    echo(&mut redis);
+    // The allocator takes about 20 MiB of pages for the first, however many follow.
+    let _first = open(300);
     let before = mebibytes(&server, "VmRSS");
-    let _idle = Vec::from_iter(
-        (0..CONNECTIONS).map(|_| connect(&server)).map(|mut idle| (echo(&mut idle), idle)),
-    );
+    let _idle = open(CONNECTIONS);
     let each = (mebibytes(&server, "VmRSS").saturating_sub(before) << 10) / CONNECTIONS;
     assert!(each < 25, "each keeps {each} KiB");
 }
