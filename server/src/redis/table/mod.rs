@@ -311,7 +311,8 @@ mod tests {
     #[test]
     fn every_command_is_found_in_either_case_and_documented() {
         let page = std::fs::read_to_string("../docs/redis.md").unwrap();
-        let documented: Vec<_> = page.split(|c: char| !c.is_ascii_uppercase()).collect();
+        let documented: Vec<_> =
+            page.split(|c: char| !c.is_ascii_uppercase() && c != '_').collect();
         for command in COMMANDS {
             let name = command.last_name().to_ascii_uppercase();
             let found = match command.parent() {
