@@ -58,12 +58,14 @@ pub async fn run(shared: Arc<Shared>) {
 /// Has openraft forget the entries that the checkpoint covers, and that no node which is up still
 /// lacks. Returns how many it has forgotten so far.
 async fn purge(shared: &Shared, is_urgent: bool) -> u64 {
-    let (snapshot, purged) = {
+    let (snapshot, applied, purged) = {
         let metrics = shared.raft.data_metrics();
         let metrics = metrics.borrow_watched();
-        (metrics.snapshot, metrics.purged.next_index())
+        (metrics.snapshot, metrics.last_applied, metrics.purged.next_index())
     };
-    if snapshot < shared.checkpoints.last_log_id() {
+    // A founder's first checkpoint is on disk before openraft is given it, and must not overtake that.
+    let checkpoint = shared.checkpoints.last_log_id();
+    if snapshot < checkpoint && checkpoint <= applied {
         let _ = shared.raft.trigger().snapshot().await;
     }
     let mut end = snapshot.next_index();
