@@ -21,8 +21,12 @@ export function clearKeys(note) {
   clearStrings(note);
 }
 
-/** Does nothing until the pause since the last reading has passed. */
-export async function refreshKeys() {
+/**
+ * Does nothing until the pause since the last reading has passed.
+ * @param {boolean} isStale whether what is shown is from before an outage or a restart
+ */
+export async function refreshKeys(isStale) {
+  isWanted ||= isStale;
   const start = performance.now();
   if (isReading || (start < due && !isWanted)) return;
   [isReading, isWanted] = [true, false];
@@ -40,8 +44,7 @@ export async function refreshKeys() {
 }
 
 function refreshNow() {
-  isWanted = true;
-  refreshKeys();
+  refreshKeys(true);
 }
 
 export function startKeys() {

@@ -34,7 +34,8 @@ function poll() {
     ({ status, faults, reading, cluster, trouble }) => {
       const previous = timeline.points.at(-1);
       timeline.add(reading);
-      if (previous && previous.started !== reading.started) clearListing();
+      const hasRestarted = previous !== undefined && previous.started !== reading.started;
+      if (hasRestarted) clearListing();
       if (timeline.hasJustRecovered()) {
         forgetMembersFailure();
         experiment.forgetFailure();
@@ -45,7 +46,7 @@ function poll() {
       showService(timeline.points, cluster, trouble);
       // Without a leader, the page's own requests would be counted among the errors.
       if (cluster?.leader === null) clearKeys("Not known without a leader.");
-      else refreshKeys();
+      else refreshKeys(hasRestarted || timeline.hasJustRecovered());
       for (const chart of charts) chart.draw(timeline.points);
     },
     async (error) => {

@@ -154,11 +154,13 @@ test("it says when the server is gone, and follows the one that comes back", asy
   const { page } = await open(t, first.url);
   await see(page, "EBR gives up");
   await first.stop();
-  await see(page, "The server is not answering.");
+  // A panel whose request was under way may say so too, and sooner.
+  await reads(page, "outage", /The server is not answering/);
   await serve(t, ["--scheme", "hp", "--faults"], new URL(first.url).host);
   await see(page, "HP gives up wide applicability.");
   await see(page, "Stall a thread");
-  assert.ok(await page.getByText("The server is not answering.").isHidden());
+  const complaints = page.getByText("The server is not answering.").filter({ visible: true });
+  await complaints.first().waitFor({ state: "detached" });
 });
 
 test("the keyboard alone runs the experiment and adds a member", async (t) => {
