@@ -68,7 +68,7 @@ impl Keys<'_> {
         })
     }
 
-    /// Has a key of either kind become a combination, in one step. Returns its size.
+    /// Has a key of any kind become a combination, in one step. Returns its size.
     pub fn combine_into(
         &mut self,
         name: &[u8],

@@ -190,7 +190,7 @@ impl Keys<'_> {
         self.worker.prefetch(paired(&sets, &members).map(|(set, key)| (&**set, key)));
     }
 
-    /// The same for a slice of keys of either kind.
+    /// The same for a slice of keys of any kind.
     pub(super) fn prefetch_keys(&self, guard: &SharedGuard, names: &[Key]) {
         let keyspace = self.worker.keyspace(guard, self.database);
         if !names.is_empty() && keyspace.strings.was_ever_used() {

@@ -14,7 +14,7 @@ use crate::{Redis, Slots};
 pub enum Source<'a> {
     /// A file, and what the user has said about it.
     File(&'a mut dyn Read, &'a Reading),
-    /// The sets and strings of a live Redis, for [`Destination::All`].
+    /// The keys of a live Redis, for [`Destination::All`].
     Redis(&'a Redis),
 }
 
