@@ -211,6 +211,32 @@ fn every_batch_is_a_consistent_cut() {
     });
 }
 
+/// On the journal alone, where a few steps of the writer's fit between two of the taker's.
+#[test]
+fn no_write_overtakes_one_in_another_buffer() {
+    explore(|engine| {
+        engine.journal.lead();
+        let shared = engine.clone();
+        let writer = thread::spawn(move || {
+            for number in 0..16 {
+                let latch = shared.journal.latch(0, u64::from(number) << 32);
+                shared.journal.record(latch, 0, &[number], Update::Remove);
+            }
+        });
+        let mut kept = Vec::new();
+        let mut keep_batch = || {
+            kept.extend(Records(&next_batch(&engine)).filter_map(|record| match record.unwrap() {
+                Record::Member(name, _) => Some(name[0]),
+                _ => None,
+            }));
+        };
+        (0..12).for_each(|_| keep_batch());
+        join_all([writer]);
+        keep_batch();
+        assert_eq!(kept, Vec::from_iter(0..16));
+    });
+}
+
 #[test]
 fn a_checkpoint_keeps_nothing_of_a_transaction_that_is_undone() {
     explore(|leader| {
