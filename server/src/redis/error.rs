@@ -195,6 +195,11 @@ pub fn integer_from(word: &[u8], least: i64, complaint: &str) -> Result<usize> {
     number.map(|number| number as usize).ok_or_else(|| Error::new(complaint))
 }
 
+/// How many elements `SPOP`, `LPOP`, `ZPOPMIN` and their like are to take.
+pub fn pop_count(word: &[u8]) -> Result<usize> {
+    integer_from(word, 0, "value is out of range, must be positive")
+}
+
 pub fn out_of_range(least: i64, most: i64) -> Error {
     Error::new(format_args!("value is out of range, value must between {least} and {most}"))
 }

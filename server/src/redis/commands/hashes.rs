@@ -4,7 +4,7 @@ use eraset_store::keyspace::Intent::{Read, Write};
 use eraset_store::keyspace::{self, ExpireIf, Expiry, Hash, Intent, Renewal};
 
 use super::expiry::Scale;
-use super::scans::{Options, cursor, page_header};
+use super::scans::{Options, cursor, page_of_pairs};
 use super::sets::Sample;
 use crate::redis::call::Call;
 use crate::redis::error::{Error, Result, float, number};
@@ -150,19 +150,7 @@ pub fn hscan(call: &mut Call) -> Result {
     let (start, options) =
         (cursor(call.args.at(2))?, Options::parse(call.args.from(3), "novalues"));
     with_hash(call, Read, |hash, out| {
-        let options = options
-            .clone()
-            .or_else(|error| if hash.size() > 0 { Err(error) } else { Ok(Options::default()) })?;
-        let (at, mut length) = (out.bytes.len(), 0);
-        let next = hash.scan(start, options.count, |field, value| {
-            let parts = [field, value].into_iter().take(if options.is_bare { 1 } else { 2 });
-            parts
-                .filter(|_| options.matches(field))
-                .inspect(|_| length += 1)
-                .try_for_each(|it| out.element(it))
-        })?;
-        out.insert(at, |out| page_header(out, next, length));
-        Ok(())
+        page_of_pairs(out, &options, hash.size() > 0, |count, show| hash.scan(start, count, show))
     })
 }
 

@@ -6,7 +6,7 @@ use eraset_store::keyspace::{End, Intent, Kind, List};
 
 use crate::redis::blocking::Patience;
 use crate::redis::call::Call;
-use crate::redis::error::{Error, Result, integer_from, number, number_but_least};
+use crate::redis::error::{Error, Result, integer_from, number, number_but_least, pop_count};
 use crate::redis::protocol::{Args, Writer, is};
 use crate::redis::sink::Sink;
 
@@ -44,11 +44,7 @@ pub fn pop(call: &mut Call, end: End) -> Result {
     if call.args.len() > 3 {
         return Err(Error::arity(if end == First { "lpop" } else { "rpop" }));
     }
-    let count = call
-        .args
-        .get(2)
-        .map(|word| integer_from(word, 0, "value is out of range, must be positive"))
-        .transpose()?;
+    let count = call.args.get(2).map(pop_count).transpose()?;
     with_list(call, Write, |list, out| match count {
         None => out.element_or_null(list.pop(end)?.as_deref()),
         Some(_) if list.size() == 0 => {

@@ -7,6 +7,7 @@ use super::keys::type_name;
 use crate::redis::call::Call;
 use crate::redis::error::{Error, Result, number, quoted};
 use crate::redis::protocol::{Args, Writer, is};
+use crate::redis::sink::Sink;
 
 /// How many members or keys the store is asked for at a time.
 const SLICE: usize = 512;
@@ -15,9 +16,9 @@ const SLICE: usize = 512;
 pub struct Options<'a> {
     pattern: Option<Glob<'a>>,
     kind: Option<&'a [u8]>,
-    pub count: usize,
+    count: usize,
     /// Whether values or scores are left out.
-    pub is_bare: bool,
+    is_bare: bool,
 }
 
 impl Default for Options<'_> {
@@ -56,7 +57,7 @@ impl<'a> Options<'a> {
         Ok(self.kind.is_none_or(|wanted| is(wanted, type_name(kind))) && self.matches(name))
     }
 
-    pub fn matches(&self, name: &[u8]) -> bool {
+    fn matches(&self, name: &[u8]) -> bool {
         self.pattern.is_none_or(|pattern| pattern.matches(name))
     }
 }
@@ -79,6 +80,32 @@ pub fn sscan(call: &mut Call) -> Result {
             Ok((next, members.into_iter().map(|member| (member, Kind::Set))))
         })
     })
+}
+
+/// It is shown a field and its value, or a member and its score.
+type ShowPair<'s> = &'s mut dyn FnMut(&[u8], &[u8]) -> Result;
+
+/// Replies to `HSCAN` or `ZSCAN`, whose options may be wrong if the key does not exist. `scan` is
+/// given about how many pairs to show, and returns the next cursor.
+pub fn page_of_pairs(
+    out: &mut Sink,
+    options: &Result<Options>,
+    exists: bool,
+    scan: impl FnOnce(usize, ShowPair) -> Result<u64>,
+) -> Result {
+    let options = options
+        .clone()
+        .or_else(|error| if exists { Err(error) } else { Ok(Options::default()) })?;
+    let (start, width, mut length) = (out.bytes.len(), if options.is_bare { 1 } else { 2 }, 0);
+    let next = scan(options.count, &mut |name, value| {
+        if !options.matches(name) {
+            return Ok(());
+        }
+        length += width;
+        [name, value].into_iter().take(width).try_for_each(|part| out.element(part))
+    })?;
+    out.insert(start, |out| page_header(out, next, length));
+    Ok(())
 }
 
 pub fn scan(call: &mut Call) -> Result {
@@ -135,7 +162,7 @@ pub fn cursor(word: &[u8]) -> Result<u64> {
     str::from_utf8(word).ok().and_then(|text| text.parse().ok()).ok_or(Error::BAD_CURSOR)
 }
 
-pub fn page_header(out: &mut Writer, next: u64, length: usize) {
+fn page_header(out: &mut Writer, next: u64, length: usize) {
     out.array(2);
     out.string(itoa::Buffer::new().format(next));
     out.array(length);

@@ -6,7 +6,7 @@ use eraset_store::keyspace::{Expiry, Intent, Member, Write};
 use super::expiry::{SECONDS, member_ttl};
 use crate::metrics::Operation;
 use crate::redis::call::{Call, Few};
-use crate::redis::error::{Error, Result, integer_from, number_but_least};
+use crate::redis::error::{Error, Result, number_but_least, pop_count};
 use crate::redis::protocol::{Args, Version, Writer, is};
 use crate::redis::sink::Sink;
 
@@ -98,9 +98,8 @@ pub fn smove(call: &mut Call) -> Result {
 }
 
 pub fn spop(call: &mut Call) -> Result {
-    let count = optional_count(call)?;
-    let count = count.map(|word| integer_from(word, 0, "value is out of range, must be positive"));
-    let (count, Call { keys, args, client }) = (count.transpose()?, call);
+    let count = optional_count(call)?.map(pop_count).transpose()?;
+    let Call { keys, args, client } = call;
     let mut popped = 0;
     client.out.one_or_list(count.map(|_| Writer::set as _), |out| {
         keys.pop_each(args.at(1), count.unwrap_or(1), |it| out.element(it))

@@ -4,11 +4,11 @@ use eraset_store::keyspace::Intent::{Read, Write};
 use eraset_store::keyspace::{self, End, Intent, Kind, Scoring, SortedSet};
 
 use super::lists::PopOfMany;
-use super::scans::{Options, cursor, page_header};
+use super::scans::{Options, cursor, page_of_pairs};
 use super::sets::Sample;
 use crate::redis::blocking::Patience;
 use crate::redis::call::{Call, Few};
-use crate::redis::error::{Error, Result, float, integer_from};
+use crate::redis::error::{Error, Result, float, pop_count};
 use crate::redis::protocol::{Args, Version, Writer, double, is};
 use crate::redis::sink::Sink;
 
@@ -187,11 +187,7 @@ pub fn zpop(call: &mut Call, end: End) -> Result {
     if call.args.len() > 3 {
         return Err(Error::SYNTAX);
     }
-    let count = call
-        .args
-        .get(2)
-        .map(|word| integer_from(word, 0, "value is out of range, must be positive"))
-        .transpose()?;
+    let count = call.args.get(2).map(pop_count).transpose()?;
     let listing = count.map_or(Listing::Flat, |_| Listing::usual(true, call.out()));
     with_set(call, Write, |set, out| pop_several(set, out, (end, count.unwrap_or(1)), listing))
 }
@@ -254,20 +250,8 @@ pub fn zscan(call: &mut Call) -> Result {
     let (start, options) =
         (cursor(call.args.at(2))?, Options::parse(call.args.from(3), "noscores"));
     with_set(call, Read, |set, out| {
-        let options = options
-            .clone()
-            .or_else(|error| if set.size() > 0 { Err(error) } else { Ok(Options::default()) })?;
-        let (at, mut length) = (out.bytes.len(), 0);
-        let next = set.scan(start, options.count, |member, score| {
-            let score = double(score);
-            let parts =
-                [member, score.as_bytes()].into_iter().take(if options.is_bare { 1 } else { 2 });
-            parts
-                .filter(|_| options.matches(member))
-                .inspect(|_| length += 1)
-                .try_for_each(|it| out.element(it))
-        })?;
-        out.insert(at, |out| page_header(out, next, length));
-        Ok(())
+        page_of_pairs(out, &options, set.size() > 0, |count, show| {
+            set.scan(start, count, |member, score| show(member, double(score).as_bytes()))
+        })
     })
 }
